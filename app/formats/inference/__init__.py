@@ -1,7 +1,8 @@
 """What a table does not declare: its delimiter, its header, and what its names and values suggest.
 
-`cells` splits text into rows, and `layout` finds the header. `roles` knows the usual names of columns, and
-`evidence` what their values show. The package `readings` draws the conclusions.
+`cells` splits text into rows, `layout` finds where the table begins, and `header` whether it has one. `roles`
+knows the usual names of columns, and `evidence` what their values show.
+The package `readings` draws the conclusions.
 """
 
 from app.formats.inference.attributes import typed

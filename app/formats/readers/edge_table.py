@@ -7,7 +7,7 @@ import polars as pl
 from app.core.errors import InputError
 from app.formats.collect import Collector
 from app.formats.inference import Roles, Sheet, columns_error, names_both_ends, role_names, sample_of
-from app.formats.inference.layout import header_ambiguity
+from app.formats.inference.header import header_ambiguity
 from app.formats.inference.numbers import TOTAL
 from app.formats.options import parse_columns
 from app.formats.readers import gtfs
