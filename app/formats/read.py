@@ -25,7 +25,7 @@ from app.formats.readings.layer_lists import refuse_unsplit
 from app.formats.readings.missing import warn_of_markers
 from app.formats.readings.spellings import merge_spellings
 from app.formats.report import ImportReport
-from app.formats.sources import Source, Unpacker
+from app.formats.sources import SIDE_NAME, Source, Unpacker
 from app.formats.text import Text, preview
 
 __all__ = ["ImportReport", "Imported", "import_memory", "read_graph", "read_weights", "warm_up"]
@@ -126,10 +126,11 @@ def _read_file(source: Source, collector: Collector) -> tuple[str, str | None] |
             format, encoding = reader(text, collector) or format, text.encoding
     except InputError as error:
         is_foreign = error.code in ("unsupported_format", "binary_file") and source.in_archive
+        is_aside = is_selected is False or (source.in_archive and SIDE_NAME.fullmatch(source.stem[-255:]))
         if (
             not is_optional
             or collector.rows > rows
-            or not (is_foreign or (is_selected is False and error.code == "bad_row"))
+            or not (is_foreign or (is_aside and error.code == "bad_row"))
         ):
             raise
         notes.unused_files.append(source.path)

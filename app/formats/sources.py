@@ -26,9 +26,11 @@ HEAD_BYTES = 2**16
 LIST_NAME = re.compile(r"(?:.*[_ ./-])?(nodes|vertices|layout|layers)", re.IGNORECASE)
 SIDE_NAME = re.compile(
     r"(?i)(.*[_ .-])?(nodes?|nodelist|vertices|vertex|layout|layers|people|persons"
-    r"|attr(ibute)?s?|meta(data)?|labels?"
-    r"|feat(ures?)?|(feat)?names|classes|coord(inate)?s|positions|content|info|codes|ids?|mapping|dict|vocab"
-    r"|entities|\w+2id|id2\w+)([_ .-]?(v?[0-9]+[a-z]?|table|list))*"
+    r"|attr(ibute)?s?|atts|meta(data)?|labels?|circles|cmty|communities|ground_?truth"
+    r"|(ego)?feat(ures?)?|(feat)?names|classes|coord(inate)?s|positions|content|info|codes|ids?|mapping"
+    r"|dict|vocab|entities|\w+2id|id2\w+)([_ .-]?(v?[0-9]+[a-z]?|table|list))*"
+    r"|(?!.*(edge|link|arc))(.*[_ ./-])?"
+    r"(nodes|node_?list|vertices|labels|attributes|features|metadata)[_ .-].*"
 )
 """The names of files that usually hold no edges. It is a hint, which their content must confirm."""
 _PART = re.compile(r"part-([rm]-)?[0-9]{5}\b.*|part\.[0-9]+\..*")

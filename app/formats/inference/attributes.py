@@ -4,8 +4,8 @@ import polars as pl
 
 from app.formats.inference.numbers import ERROR_CELLS, NO_VALUE
 
-_INTEGER = "^-?(0|[1-9][0-9]*)$"
-_FLOAT = r"^[+-]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?$"
+_INTEGER = "^(-?(0|[1-9][0-9]*)|0[0-9])$"
+_FLOAT = r"^[+-]?((0?[0-9]|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _DECIMAL_COMMA = "^-?(0|[1-9][0-9]*)(,[0-9]+)?$"
 _THOUSANDS = "^-?[1-9][0-9]{0,2}(,[0-9]{3})?$"
 
@@ -13,10 +13,11 @@ _THOUSANDS = "^-?[1-9][0-9]{0,2}(,[0-9]{3})?$"
 def typed(cells: pl.Series) -> pl.Series:
     """Return the cells as integers, floats or Booleans if all are such, and else as they are.
 
-    Among those, `NA` and the like are missing. A number with a leading zero is a code, and stays text.
+    Among those, `NA` and the like are missing. `08` is 8, as months and hours are padded so. A longer number
+    with a leading zero is a code, and stays text.
 
-    >>> typed(pl.Series(["1", "NA", "-3"])).to_list(), typed(pl.Series(["007", "12"])).to_list()
-    ([1, None, -3], ['007', '12'])
+    >>> typed(pl.Series(["08", "NA", "-3"])).to_list(), typed(pl.Series(["007", "12"])).to_list()
+    ([8, None, -3], ['007', '12'])
     """
     values = cells.replace([*NO_VALUE, *ERROR_CELLS], None)
     given = values.drop_nulls()

@@ -145,6 +145,9 @@ def infer_roles(
         allowed = {index: _allowed(index < pair["target"], rest[index], ends, options) for index in rest}
         for index in _node_attributes(rest, ends):
             allowed[index] = []
+        if ["layer"] in allowed.values() and sample.height >= TOO_FEW_ROWS:  # subject, relation, object, time
+            timed = [i for i in rest if "weight" in allowed[i] and rest[i].ascending and rest[i].in_runs]
+            allowed |= {index: ["time"] for index in timed if not rest[index].constant}
         if sum(len(roles) > 1 and "weight" in roles for roles in allowed.values()) == 1:
             constant = [i for i in rest if allowed[i] == ["weight"] and rest[i].is_whole and rest[i].constant]
             allowed |= {index: ["weight", "layer"] for index in constant}
@@ -309,15 +312,17 @@ def _has_gaps(column: Profile) -> bool:
     if not column.is_whole or len(column.values) < 6:
         return False
     low, high = column.span
-    counts = column.cells.drop_nulls().unique_counts()
-    has_tail = (
-        len(counts) >= 10 and (counts <= 3).sum() >= len(counts) / 4 and counts.sum() > 20 * len(counts)
-    )
-    return (
-        low <= 1
-        and (high - low > 1.5 * len(column.values) or has_tail)
-        and column.whole.mode().min() in (0, 1, 2, 3)
-    )
+    counts = column.cells.drop_nulls().unique_counts().to_numpy()
+    least = low if len(counts) >= 20 else min(low, 1)  # light edges may have been cut off
+    if low > least or column.whole.mode().min() not in range(least, max(3, least + 2) + 1):
+        return False
+    if high - low > 1.5 * len(counts):
+        return True
+    if len(counts) < 10:
+        return False
+    smallest = [int((column.whole == low + step).sum()) for step in range(5)]
+    decays = low >= 1 and counts.max() > 30 * counts.min() and all(a > b >= 5 for a, b in pairwise(smallest))
+    return bool(decays or ((counts <= 3).sum() >= len(counts) / 4 and counts.sum() > 20 * len(counts)))
 
 
 def _splits_pairs(column: Profile, ends: tuple[Profile, Profile]) -> bool:

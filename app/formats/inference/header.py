@@ -13,6 +13,7 @@ from app.formats.inference.numbers import NUMBER
 from app.formats.inference.roles import (
     ID_NAME,
     candidates,
+    has_common_noun,
     is_generated,
     names_both_ends,
     paired_columns,
@@ -167,6 +168,8 @@ def is_header(source: Source, first: Row, rest: Sequence[Row], warn: Callable[[s
         return True
     if any(map(ID_NAME.search, cells)) and not any(map(ID_NAME.search, seen)):
         return True
+    if _is_worded_as_header(first, rest):
+        return True
     shapes = {re.sub("[0-9]+", "0", cell) for cell in seen}
     if any(re.sub("[0-9]+", "0", cell) in shapes for cell in cells):
         return False
@@ -191,6 +194,20 @@ def is_header(source: Source, first: Row, rest: Sequence[Row], warn: Callable[[s
             "add header=true."
         )
     return False
+
+
+def _is_worded_as_header(first: Row, rest: Sequence[Row]) -> bool:
+    """Whether its cells are common nouns, or are each written unlike the names below them."""
+    nouns, unlike = 0, 0
+    for column, cell in enumerate(cells := first.cells[: min(filled(first.cells), 50)]):
+        below = [value for row in rest for value in row.cells[column : column + 1] if value]
+        nouns += has_common_noun(cell) and sum(map(has_common_noun, below)) <= len(below) / 5
+        unlike += len(below) >= 10 and _style(cell) not in set(map(_style, below))
+    return nouns > len(cells) / 2 or (nouns > 0 and nouns + unlike >= len(cells)) or unlike == len(cells)
+
+
+def _style(cell: str) -> tuple[bool, ...]:
+    return cell.islower(), cell.isupper(), any(map(str.isdigit, cell)), ":" in cell or "/" in cell
 
 
 def after_units(

@@ -45,6 +45,8 @@ class Layout:
     """The roles of the columns, where the format fixes them."""
     fewest_cells: int | None = None
     """The format lets a row end after this many cells."""
+    padded_width: int = 0
+    """The header and the rows all have this many cells. What stands under no name is not used."""
     has_lists: bool = False
     """Rows go on after `width` cells with a list of any length, which is not used."""
     two_sided: bool = False
@@ -149,7 +151,10 @@ def _inferred_layout(
         width = max(filled(names), width if width <= len(names) else 0)
         _note_titles(source, rows[:index], warn)
         later = rows[index + 1 :] if options.header == "auto" else []
-        return Layout(width, after_units(source, rows[index], names[:width], later, warn), names[:width])
+        layout = Layout(width, after_units(source, rows[index], names[:width], later, warn), names[:width])
+        if all(len(row.cells) == len(names) for row in rows[index + 1 :] if not row.marked):
+            layout.padded_width = len(names)
+        return layout
     first, rest = rows[start], rows[start + 1 :]
     _note_titles(source, rows[:start], warn)
     if rest and filled(first.cells) != width and all(cell.isdecimal() for cell in first.cells if cell):
@@ -232,6 +237,8 @@ def _is_preamble(row: Row, width: int, body: Sequence[Row], later: Sequence[Row]
         spaced = re.match(r"[#%]+(\s|$)", row.cells[0]) and not body[0].marked
         textual = words_over_numbers(row, body) and not any(re.match(NUMBER, cell) for cell in row.cells)
         return bool(spaced or filled(row.cells) != width or textual)
+    if filled(row.cells) > width and all(len(other.cells) == len(row.cells) for other in later):
+        return False  # a header, over columns that are empty at first
     if filled(row.cells) == width or row.line > body[0].line + MAX_TITLES:
         return False
     if any(re.search(r"[^\W\d]", cell) for cell in row.cells):

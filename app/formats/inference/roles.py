@@ -29,6 +29,15 @@ _AMOUNT = (
     "|(?:total)?(?:amount|flow|volume|trips|passengers)|freq(?:uency)?|n|counts|times"
     "|nbr|numberof(?:connections|contacts|interactions|messages|calls|trips|synapses)|synapses|gewicht|peso|poids"
 )
+_COMMON_NOUN = re.compile(
+    "(name|node|vertex|vertice|entity|entitie|label|code|item|title|type|categor(y|ie)|class|group|member|person"
+    "|people|user|actor|actress|character|hero|artist|author|editor|director|player|student|employee|customer"
+    "|friend|partner|account|film|movie|book|comic|song|album|paper|article|journal|page|word|term|tag|hashtag"
+    "|topic|keyword|event|team|club|school|board|compan(y|ie)|firm|organi[sz]ation|institution|product|gene"
+    "|protein|drug|disease|symptom|compound|pathway|specie|plant|pollinator|host|parasite|predator|prey"
+    "|consumer|resource|ingredient|recipe|countr(y|ie)|state|region|cit(y|ie)|place|location|station|stop"
+    "|airport|port|route|line)s?"
+)
 _GENERATED = re.compile(r"(?i)(v|x|c|_c|f|col(?:umn)?|field|unnamed:|)[ _.]?([0-9]{1,6})")
 _WORD_PAIRS = dict(
     pair.split("/")
@@ -37,7 +46,11 @@ _WORD_PAIRS = dict(
         "head/tail subject/object start/end citing/cited follower/followee exporter/importer "
         "reporter/partner parent/child winner/loser home/away pre/post bait/prey lender/borrower "
         "donor/recipient regulator/target tf/target departure/arrival dep/arr first/second left/right "
-        "advisor/advisee send/receive seller/buyer payer/payee location/partner"
+        "advisor/advisee send/receive seller/buyer payer/payee location/partner attacker/victim "
+        "predator/prey resource/consumer host/parasite plant/pollinator giver/receiver nominator/nominee "
+        "mentor/mentee employer/employee owner/owned investor/investee creditor/debtor supplier/customer "
+        "upstream/downstream ligand/receptor enzyme/substrate kinase/substrate cause/effect "
+        "pickup/dropoff entry/exit residence/workplace out/in emigration/immigration"
     ).split()
 )
 _OTHER_SECONDS = {
@@ -110,6 +123,21 @@ def names_both_ends(names: Sequence[str]) -> bool:
     return len(names) <= 1000 and bool(candidates(names, "source") and candidates(names, "target"))
 
 
+def words_of(name: str) -> list[str]:
+    """The words of a column's name, in lower case.
+
+    >>> words_of("victimIP"), words_of("stop_1")
+    (['victim', 'ip'], ['stop', '1'])
+    """
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[0-9]+|[^\W\d_]+", name[:100])]
+
+
+def has_common_noun(name: str) -> bool:
+    """Whether a cell is a word or two, one of which says what kind of thing a node is."""
+    words = words_of(name)
+    return len(words) <= 2 and any(map(_COMMON_NOUN.fullmatch, words))
+
+
 def is_generated(names: Sequence[str]) -> bool:
     """Whether a program numbered the columns, for want of names. A column of row numbers may precede them.
 
@@ -142,7 +170,7 @@ def paired_columns(names: Sequence[str]) -> list[tuple[int, int]]:
 
 
 def _counterparts(name: str) -> Iterator[str]:
-    words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[0-9]+|[^\W\d_]+", name)]
+    words = words_of(name)
     for at, word in enumerate(words):
         seconds = [_WORD_PAIRS[word], *_OTHER_SECONDS.get(word, "").split()] if word in _WORD_PAIRS else []
         if word in _LETTER_PAIRS and (len(words) > 1 or word in "iu"):

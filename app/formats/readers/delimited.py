@@ -161,7 +161,7 @@ class _Body:
         if layout.names and names_both_ends(layout.names) and delimiter != " " and not options.columns:
             roles = [role_of(name) for name in layout.names]
             self._needed = max(index for index, role in enumerate(roles, 1) if role and role != ("weight", 2))
-        self._has_lists = layout.has_lists
+        self._has_lists, self._padded_width = layout.has_lists, layout.padded_width
         self._is_guess = options.format == "auto" and not options.columns and layout.names is None
         self._comments = self._first_comment = 0
         self._open = b""
@@ -314,7 +314,9 @@ class _Body:
         cells, width = row.cells, self._width
         if len(cells) == width:
             return cells
-        if len(cells) < self._needed or (filled(cells) > width and not self._has_lists):
+        if len(cells) == self._padded_width and filled(cells) > width:
+            self._warn(f"Some cells of {self._source.title} stand under no name, and were not used.")
+        elif len(cells) < self._needed or (filled(cells) > width and not self._has_lists):
             count = len(cells) if len(cells) < width else filled(cells)
             shown = self._delimiter.join(cells)[:80]
             way = (

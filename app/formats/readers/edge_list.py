@@ -10,10 +10,12 @@ from app.formats.readers.attributed import Attributed
 from app.formats.readers.delimited import Delimited
 from app.formats.readers.edge_table import declare_empty, read_edge_table
 from app.formats.readers.labels import list_kind, read_list
+from app.formats.readers.lgl import may_be_lgl
 from app.formats.readers.matrix import read_matrix, refuse_if_doubtful
 from app.formats.readers.matrix_market import as_edges
 from app.formats.readings.adjacency_list import find_adjacency_list
 from app.formats.readings.matrix import find_matrix
+from app.formats.sources import SIDE_NAME
 from app.formats.text import Text, preview
 
 _WITH_DICTIONARY = [
@@ -57,11 +59,20 @@ def read_edge_list(text: Text, collector: Collector) -> str | None:
         if kind := find_adjacency_list(
             table.head[options.header == "true" :], table.is_complete, not is_open
         ):
+            if (
+                is_open
+                and SIDE_NAME.fullmatch(source.stem[-255:])
+                and not (source.alone or source.is_selected(options.files))
+            ):
+                collector.notes.unused_files.append(source.path)  # the labels or the communities of nodes
+                return None
             rows = table.rows()
             if options.header == "true" or kind.has_header:
                 next((row for row in rows if not row.marked), None)
             read_adjacency_list(source, kind, rows, table.delimiter, collector)
             return "adjlist"
+    if is_open and may_be_lgl(start):
+        collector.warn(f"Line 1 of {source.title} was read as a comment. If it names a node, add format=lgl.")
     read_edge_table(as_edges(table.sheet(), collector), collector)
     return None
 

@@ -8,6 +8,7 @@ each line is an edge, a node of Neo4j's export, or a vertex of GraphSON with its
 import json
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import chain, islice
 from typing import Any
 
 from app.core.graph import listed
@@ -80,7 +81,9 @@ class _Reader:
     def document(self) -> None:
         stream = self._stream
         if stream.peek() == "[":
-            self._items(self._element)
+            items = ((stream.line(), stream.value()) for _ in stream.members("[", "]"))
+            for index, (line, item) in enumerate(self._records(items)):
+                self._element(line, item, index)
         elif not self._object():
             detail = (
                 'there is no list of "edges" or "links". Write {"edges": [[source, target, layer], ...]}.'
@@ -95,7 +98,7 @@ class _Reader:
         """Lines that are all flat records, as pandas and Spark write them, are a table."""
         is_table, keys = True, None
         items = ((self._stream.line(), self._stream.value()) for _ in iter(self._stream.peek, ""))
-        for line, item in as_edges(items, self._graph.source, self._graph.collector):
+        for line, item in self._records(items):
             ends = self._ends(item) if is_table and isinstance(item, dict) else None
             keys = keys or ends
             is_table = (
@@ -106,6 +109,19 @@ class _Reader:
             self._element(line, item, "")
         if is_table and keys and not self._graph.relation:
             self._graph.is_table, self._graph.end_names = True, list(keys)
+
+    def _records(self, items: Items) -> Items:
+        """The items of a whole file. Flat records with no usual keys for the ends are read as a table."""
+        graph = self._graph
+        items = as_edges(items, graph.source, graph.collector)
+        head = list(islice(items, 20))
+        rows = [item for _, item in head if isinstance(item, dict) and not self._ends(item)]
+        is_flat = not any(isinstance(value, list | dict) for row in rows for value in row.values())
+        if rows and len(rows) == len(head) and is_flat and graph.source.alone and not graph.asked:
+            keys = [key for key in rows[0] if all(key in row for row in rows)]
+            if len(keys) > 1 and "id" not in keys:
+                graph.is_table, graph.end_names, self._asked = True, keys[:2], keys[:2]
+        return chain(head, items)
 
     def _object(self, depth: int = 0) -> bool:
         """Read an object that may hold a graph, and return whether it has edges."""

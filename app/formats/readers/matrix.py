@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 import polars as pl
@@ -12,20 +13,89 @@ from app.formats.collect import Collector
 from app.formats.inference import ERROR_CELLS, NO_VALUE, Row, amounts, filled
 from app.formats.inference.numbers import TOTAL
 from app.formats.readers.adjacency import add_entries, matrix_edges
-from app.formats.readings.matrix import Matrix, fold
+from app.formats.readings.matrix import Matrix, ends_square, find_matrix, fold
 from app.formats.sources import Source
 
 _BATCH_CELLS = 2**18
+_HEAD_ROWS = 200
 
 
 def read_matrix(source: Source, matrix: Matrix, rows: Iterable[Row], collector: Collector, unit: str) -> None:
-    """Read the rows from `matrix.first_line` on. Only the entries that are not 0 are held in memory."""
+    """Read the rows from `matrix.first_line` on. Labelled squares below one another are a layer each."""
+    rest, titles = iter(rows), list[str]()
+    while True:
+        above: list[Row] = []
+        below: list[Row] = []
+        entries = _gather(source, matrix, _body(matrix, rest, above, below), collector, unit)
+        below += islice(rest, _HEAD_ROWS)
+        following = _following(source, matrix, below, collector, unit)
+        if following or titles:
+            title = _title(matrix, above) or str(len(titles) + 1)
+            title = title if source.alone and not source.sheet else f"{source.stem} {title}"
+            titles.append(title if title not in titles else f"{title} ({len(titles) + 1})")
+            collector.declare_layers(titles[-1:])
+        _add(source, matrix, *entries, titles[-1] if titles else None, collector, unit)
+        if not following:
+            break
+        matrix, rest = following, chain(below, rest)
+    if titles:
+        collector.warn(f"The rows of {source.title} were read as {len(titles):,} matrices, each a layer.")
+
+
+def _body(matrix: Matrix, rows: Iterator[Row], above: list[Row], below: list[Row]) -> Iterator[Row]:
+    """The rows of the matrix. `above` gains those before it, and `below` the first after it, if any."""
+    unseen = set(map(fold, matrix.names)) if matrix.names and matrix.labelled_rows else None
+    labels: list[str] = []
+    for row in rows:
+        cells = row.cells[max(0, matrix.first_column - 1) :] or [""]
+        if row.line < matrix.first_line:
+            above.append(row)
+        elif unseen == set() and ends_square(cells, labels) | _is_comment(row, matrix):
+            below.append(row)
+            return
+        elif not _is_comment(row, matrix):
+            if unseen:
+                unseen.discard(fold(cells[0]))
+                labels.append(cells[0])
+            yield row
+
+
+def _following(
+    source: Source, matrix: Matrix, rows: list[Row], collector: Collector, unit: str
+) -> Matrix | None:
+    """The matrix that these rows begin, with a header of its own or under that of the one before."""
+    body = [row for row in rows if not row.marked and sum(map(bool, row.cells)) > 1]
+    if not body:
+        if rows:
+            collector.warn(f"The notes below the matrix in {source.title} were skipped.")
+        return None
+    width = max(len(row.cells) for row in rows) if unit == "row" else 0
+    padded = [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
+    found = find_matrix(padded, len(rows) <= _HEAD_ROWS, True, False)
+    if found and found.names and "same labels" in found.evidence:
+        return found
+    cells = body[0].cells[matrix.first_column - 1 :]
+    if cells and fold(cells[0]) in map(fold, matrix.names or []):
+        return replace(matrix, first_line=body[0].line)
+    detail = "the matrix ends above this row, and no other begins. Give each the same labels on both sides."
+    raise source.error("bad_row", detail, body[0].line, unit)
+
+
+def _title(matrix: Matrix, above: list[Row]) -> str:
+    """The line over the header, or else the header's corner."""
+    lone = [" ".join(row.cells) for row in above if row.marked or sum(map(bool, row.cells)) == 1]
+    corners = [row.cells[matrix.first_column - 1] for row in above[-1:] if filled(row.cells) > matrix.width]
+    return next(iter(lone[-1:] + corners), "").strip("#%: ")[:200]
+
+
+def _gather(
+    source: Source, matrix: Matrix, rows: Iterable[Row], collector: Collector, unit: str
+) -> tuple[list[pl.DataFrame], dict[str, int], int]:
+    """The entries that are not 0, the line of each row's label, and the number of rows."""
     labels: dict[str, int] = {}
     parts, height = [], 0
     unknown: list[tuple[int, int]] = []
-    for batch in _batches(
-        (row for row in rows if row.line >= matrix.first_line and not _is_comment(row, matrix)), matrix.width
-    ):
+    for batch in _batches(rows, matrix.width):
         parts.append(_entries(source, matrix, batch, height, unit, unknown))
         for row in batch if matrix.labelled_rows else ():
             label = row.cells[matrix.first_column - 1] if len(row.cells) >= matrix.first_column else ""
@@ -33,13 +103,26 @@ def read_matrix(source: Source, matrix: Matrix, rows: Iterable[Row], collector: 
                 detail = f"the label {label[:100]!r} stands twice." if label else "the row has no label."
                 raise source.error("bad_row", f"{detail} Give each row its own.", row.line, unit)
         height += len(batch)
-    if not parts:
-        return
     if unknown:
         collector.warn(
             f"{sum(count for _, count in unknown):,} missing entries of {source.title}, the first in {unit} "
             f"{unknown[0][0]}, were read as no edge."
         )
+    return parts, labels, height
+
+
+def _add(
+    source: Source,
+    matrix: Matrix,
+    parts: list[pl.DataFrame],
+    labels: dict[str, int],
+    height: int,
+    layer: str | None,
+    collector: Collector,
+    unit: str,
+) -> None:
+    if not parts:
+        return
     entries = pl.concat(parts)
     if matrix.may_be_stacked and height > matrix.width and not height % matrix.width:
         _add_stack(source, entries, matrix.width, height // matrix.width, collector, unit)
@@ -52,7 +135,9 @@ def read_matrix(source: Source, matrix: Matrix, rows: Iterable[Row], collector: 
         collector.warn(f"The column {matrix.names[-1]!r} of {source.title} holds sums, and was left out.")
         matrix = replace(matrix, names=matrix.names[:-1], width=matrix.width - 1)
         entries = entries.filter(pl.col("target") < matrix.width)
-    names, row_nodes, column_nodes = _nodes(source, matrix, list(labels), height, collector)
+    names, row_nodes, column_nodes = _nodes(
+        source, matrix, list(labels), height, (entries["weight"] == 1).all(), collector
+    )
     entries = entries.with_columns(
         source=row_nodes[entries["source"]], target=column_nodes[entries["target"]]
     )
@@ -62,7 +147,9 @@ def read_matrix(source: Source, matrix: Matrix, rows: Iterable[Row], collector: 
         entries = matrix_edges(entries, collector.warn)
     collector.declare_nodes(names)
     collector.notes.reading(f"a matrix, {matrix.evidence}", source.title)
-    if entries.is_empty():
+    if layer is not None:
+        entries = entries.with_columns(layer=pl.lit(layer))
+    elif entries.is_empty():
         collector.mention_layers([collector.own_layer(source)])
     add_entries(
         source,
@@ -152,7 +239,7 @@ def _entries(
 
 
 def _nodes(
-    source: Source, matrix: Matrix, labels: list[str], height: int, collector: Collector
+    source: Source, matrix: Matrix, labels: list[str], height: int, is_binary: bool, collector: Collector
 ) -> tuple[pl.Series, np.ndarray, np.ndarray]:
     """The names of the nodes, and the index among them of each row and of each column."""
     columns, width = matrix.names, matrix.width
@@ -170,7 +257,7 @@ def _nodes(
             collector.warn(f"In {source.title}, {listed(odd)} label only a row or only a column.")
     elif height == width:
         labels = columns = labels or columns or [str(number + 1) for number in range(width)]
-    elif collector.options.format == "matrix":
+    elif collector.options.format == "matrix" or (source.alone and is_binary):
         collector.warn("The matrix is not square, so its rows and columns were read as two kinds of node.")
         labels = labels or [f"left:{number + 1}" for number in range(height)]
         columns = columns or [f"right:{number + 1}" for number in range(width)]

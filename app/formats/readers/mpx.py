@@ -188,5 +188,7 @@ class _Reader:
                 f"The first is on line {self._first_unweighted}."
             )
         nodes = self._node_values.take()
-        columns = {name: nodes[str(column)] for name, column in self._node_values.names.items()}
+        columns = {  # multinet writes NA for a missing value of any type
+            name: nodes[str(column)].replace("NA", None) for name, column in self._node_values.names.items()
+        }
         add_attributes(self._collector, nodes["node"], columns, self._types)

@@ -1,7 +1,7 @@
 """Pajek's .net and .paj, with relations (`*Arcs :k`), and Infomap's multilayer sections."""
 
 import re
-from itertools import dropwhile
+from itertools import dropwhile, pairwise
 
 import polars as pl
 
@@ -20,7 +20,7 @@ _INFOMAP = {
     "inter": ("layer", "source", "target_layer"),
 }
 _OTHER_DATA = ("partition", "vector", "permutation", "cluster", "hierarchy", "description", "contexts")
-SECTIONS = ("network", "vertices", "nodes", "matrix", *_PAIRS, *_LISTS, *_INFOMAP)
+SECTIONS = ("network", "vertices", "nodes", "matrix", *_PAIRS, *_LISTS, *_INFOMAP, "paths")
 
 VERTICES = re.compile(r"\*vertices\s+[0-9]+(\s+[0-9]+)?", re.IGNORECASE)
 
@@ -31,7 +31,7 @@ _LAYER_KEY = re.compile(r'(?:[^"]|"[^"]*")*?\s(?:layer|relation|type)\s+(?:"([^"
 _WEIGHT = re.compile(r"[+-]?[0-9.]")
 _COLUMNS = ("source", "target", "layer", "target_layer", "weight")
 _BATCH = 100_000
-_DIRECTED = {"arcs": True, "arcslist": True, "edges": False, "edgeslist": False}
+_DIRECTED = {"arcs": True, "arcslist": True, "paths": True, "edges": False, "edgeslist": False}
 _PARAMETER = re.compile(r'"([^"]*)"|(\S+)')
 _SHAPES = {"ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman"}
 _DRAWING = {
@@ -130,7 +130,7 @@ class _Network:
         self._end_matrix()
         self.section, self._relation, self._cell, self._matrix_line = section, "", 0, line
         self._starts.append((line, _DIRECTED.get(section)))
-        self._infomap |= section in (*_INFOMAP, "links", "bipartite")
+        self._infomap |= section in (*_INFOMAP, "links", "bipartite", "paths")
         if section in ("vertices", "nodes"):
             if self._count_line:
                 raise self._error(
@@ -163,6 +163,8 @@ class _Network:
             self._pair(line, content, cells)
         elif section in _LISTS:
             self._rows += [(line, cells[0], end, self._relation, self._relation, "1") for end in cells[1:]]
+        elif section == "paths":  # its vertices in order, and then its weight
+            self._rows += [(line, u, v, "", "", self._weight(cells[-1:])) for u, v in pairwise(cells[:-1])]
         elif section == "matrix":
             self._matrix_row(line, cells)
         elif any(character.isalpha() for character in content):

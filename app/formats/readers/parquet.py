@@ -5,6 +5,8 @@ inference.
 """
 
 import base64
+import io
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -32,6 +34,8 @@ _MIN_CELLS, _MAX_CELLS = 60_000, 1_500_000
 """Bounds on a batch, which is a small share of the file. Roles are inferred from the first `_MAX_CELLS`."""
 _BATCH_SHARE = 32
 _LONG_TEXT = 4096
+_DELTA_TEXT = re.compile(rb"\x15\x0c\x19[\x15-\x95][\x00-\x12]{0,8}\x0e")
+"""In the footer's Thrift: the type BYTE_ARRAY, and a list of encodings with DELTA_BYTE_ARRAY."""
 _DAMAGE = (pa.ArrowException, pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError)
 
 
@@ -143,19 +147,25 @@ def _parquet_file(source: Source, content: IO[bytes] | pa.BufferReader) -> pq.Pa
     )
     groups = [file.metadata.row_group(number) for number in range(file.metadata.num_row_groups)]
     size = max(sum(group.total_byte_size for group in groups), 4 * file.metadata.num_rows)
-    if max(size, _repeated_bytes(content, file)) > source.limits.max_unpacked_bytes:
+    if (
+        max(size, _repeated_bytes(content, file, source.limits.max_unpacked_bytes))
+        > source.limits.max_unpacked_bytes
+    ):
         raise unpacked_too_large(source.limits)
     return file
 
 
-def _repeated_bytes(content: IO[bytes] | pa.BufferReader, file: pq.ParquetFile) -> int:
-    """The decoded size of the long texts in dictionaries, which the metadata counts only once each.
+def _repeated_bytes(content: IO[bytes] | pa.BufferReader, file: pq.ParquetFile, limit: int) -> int:
+    """The decoded size of the texts that the metadata counts once: in dictionaries, or as shared prefixes.
 
     It avoids `RowGroupMetaData.column`, which aborts the process if the chunk's metadata is damaged.
     """
     plain = {field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)}
     columns = map(file.schema.column, range(file.metadata.num_columns))
     names = [each.path for each in columns if each.physical_type == "BYTE_ARRAY" and each.path in plain]
+    file.metadata.write_metadata_file(footer := io.BytesIO())
+    if _DELTA_TEXT.search(footer.getvalue()):
+        return _decoded_bytes(file, names, limit)
     encoded = pq.ParquetFile(
         content, metadata=file.metadata, read_dictionary=names, pre_buffer=False, buffer_size=2**20
     )
@@ -174,6 +184,17 @@ def _repeated_bytes(content: IO[bytes] | pa.BufferReader, file: pq.ParquetFile) 
         if any(sizes.any() for sizes, _ in islice(lengths(number, name, 1), 1))
         for sizes, indices in lengths(number, name, _MIN_CELLS)
     )
+
+
+def _decoded_bytes(file: pq.ParquetFile, names: list[str], limit: int) -> int:
+    """Decode these columns up to the limit. No text is longer than its row group, which bounds a batch."""
+    total = 0
+    for number in range(file.metadata.num_row_groups):
+        rows = min(_MIN_CELLS, 1 + limit // max(1, file.metadata.row_group(number).total_byte_size))
+        for batch in file.iter_batches(rows, [number], names, use_threads=False):
+            if (total := total + batch.nbytes) > limit:
+                return total
+    return total
 
 
 @contextmanager

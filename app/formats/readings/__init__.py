@@ -6,7 +6,8 @@ upload is then refused with the query that selects each. `choose` lists the modu
 | question | modules |
 |---|---|
 | Is it a table of edges at all? | `matrix`, `adjacency_list`, `side_table`, `documents` |
-| Which column has which role? | `declared`, `biogrid`, `mitab`, `baci`, `nominations`, `values`, `header` |
+| Which column has which role? | `declared`, `nominations`, `values`, `header` |
+| Does a known database or tool fix them? | `biogrid`, `mitab`, `baci`, `cytoscape` |
 | Where else are the layers? | `relation_columns`, `unnamed_layer`, `layer_lists`, `partitions` |
 | What do the cells mean? | `missing`, `all_pairs`, `id_spaces`, `two_sides`, `direction`, `spellings` |
 """

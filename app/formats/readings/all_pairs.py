@@ -10,7 +10,7 @@ from dataclasses import replace
 import polars as pl
 
 from app.formats.collect import Collector
-from app.formats.inference import amounts, plain, role_of
+from app.formats.inference import Profile, amounts, plain, role_of
 from app.formats.readings.reading import Reading, Table
 
 _INDICATOR = re.compile("(is|has)?(tie|link|edge|arc|connect|adjacen|exist|present|label|friend)[a-z]*|y")
@@ -40,8 +40,12 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
     if not zero_share or options.min_weight is not None:
         return []
     if not options.columns:
-        if lists_all_pairs(table, dropped) or (is_weight and zero_share > 0.5 and table.sample.height >= 10):
+        if lists_all_pairs(table, dropped):
             return [dropped]
+        are_many = (0.25 if table[column].is_binary else 0.5) < zero_share < 1 and table.sample.height >= 10
+        if is_weight and are_many and not _is_rounded(table[column]):
+            warning = f"Many weights in {table.sheet.source.title} are 0, which was read as no edge."
+            return [dropped.warning(f"{warning} To keep those rows, add zeros=keep.")]
         is_indicator = not is_weight and _INDICATOR.fullmatch(plain(table.names[column]))
         if is_indicator and table[column].is_binary and not table[column].constant:
             return [dropped, reading.selected_by(zeros="keep")]
@@ -52,6 +56,12 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
             )]  # fmt: skip
     warning = "Rows of weight 0 were read as edges. If 0 means that there is no edge, add zeros=drop."
     return [reading.warning(warning)] if is_weight else []
+
+
+def _is_rounded(column: Profile) -> bool:
+    """Whether 0.00 stands beside 0.01, and so may be a small weight."""
+    decimals = column.values.str.extract(r"^0[.,](0+)$").drop_nulls()
+    return len(decimals) == 1 and (column.amounts == float(f"1e-{len(decimals[0])}")).any()
 
 
 def without_zeros(rows: pl.DataFrame, is_zero: pl.Series, collector: Collector) -> pl.DataFrame:

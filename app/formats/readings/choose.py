@@ -9,6 +9,7 @@ from app.formats.readings import (
     all_pairs,
     baci,
     biogrid,
+    cytoscape,
     declared,
     direction,
     header,
@@ -27,7 +28,7 @@ from app.formats.readings import (
 from app.formats.readings.reading import Reading, Table
 
 _ROLES: Sequence[Callable[[Table], list[Reading]]] = [
-    unit.readings for unit in (declared, biogrid, mitab, baci, nominations, values, header)
+    unit.readings for unit in (declared, biogrid, mitab, baci, cytoscape, nominations, values, header)
 ]
 """The first that returns anything gives the columns their roles."""
 

@@ -18,7 +18,7 @@ from app.formats.inference import (
     plain,
     role_of,
 )
-from app.formats.inference.roles import ID_NAME
+from app.formats.inference.roles import ID_NAME, words_of
 from app.formats.readings.reading import Table
 
 Pair = tuple[int, int]
@@ -69,7 +69,7 @@ def sharing_names(table: Table, columns: list[int]) -> list[Roles]:
             for pair in pairs
             if not all(len(table[c].values) > 0.9 * table[c].cells.count() for c in pair)
         ]
-    if table.sheet.layout.names and not pairs:
+    if not pairs:
         pairs = [pair for pair in pairwise(columns[:_MAX_COMPARED]) if _share_numbers(table, pair)]
     return _roles(_finest(table, pairs))
 
@@ -82,6 +82,19 @@ def named_as_ids(table: Table, columns: list[int]) -> list[Roles]:
         if ID_NAME.search(table.names[column]) and not (table[column].is_unique or table[column].constant)
     ]
     return _roles([pair for pair in combinations(ids[:4], 2) if _holds_ids(table, pair)])
+
+
+def named_alike(table: Table, columns: list[int]) -> list[Roles]:
+    """The first neighbouring columns of ids whose names share a word, as `buyerName` and `shopName` do."""
+    for pair in pairwise(columns[:_MAX_COMPARED]):
+        a, b = (words_of(table.names[column]) for column in pair)
+        if not (a and b and a[-1] == b[-1] and _holds_ids(table, pair)):
+            continue
+        if all(table[c].as_ids.kind == "text" and not table[c].constant for c in pair) and not any(
+            table[column].is_unique for column in pair
+        ):
+            return _roles([pair])
+    return []
 
 
 def is_guess(table: Table, roles: Roles) -> bool:

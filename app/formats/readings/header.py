@@ -2,7 +2,7 @@
 
 import re
 
-from app.formats.inference import Roles, candidates, infer_roles, plain, role_of
+from app.formats.inference import Roles, candidates, infer_roles, names_both_ends, plain, role_of
 from app.formats.options import CALENDAR_BINS
 from app.formats.readings import direction, ends, matrix
 from app.formats.readings.reading import Reading, Table
@@ -103,7 +103,10 @@ def _by_values(table: Table, roles: Roles) -> list[Roles]:
     free = [
         column for column, name in enumerate(table.names) if column not in roles.values() and (name or column)
     ]
+    if any(len(table[c].values) < 30 and names_both_ends(table[c].values.to_list()) for c in free[1:3]):
+        return []  # a long table, with a row for each cell of an edge
+    if len(free) > 2 and len(ids := ends.named_as_ids(table, free)) == 1:
+        return [roles | ids[0]]
     found = infer_roles(table.sample, roles, free, table.options, only_ends=True).readings
-    return found or [
-        roles | pair for pair in ends.sharing_names(table, free) or ends.named_as_ids(table, free)
-    ]
+    guesses = (guess(table, free) for guess in (ends.sharing_names, ends.named_as_ids, ends.named_alike))
+    return found or [roles | pair for pair in next(filter(None, guesses), [])]

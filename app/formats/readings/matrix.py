@@ -50,12 +50,14 @@ def find_matrix(rows: Sequence[Row], complete: bool, alone: bool, forced: bool) 
         forced: The caller has said that it is a matrix.
     """
     rows = _without_titles([row for row in rows if not row.marked])
-    if not forced and len(rows) > 20 and all(len(row.cells) < 4 for row in rows):
+    if not forced and len(rows) > 20 and all(len(row.cells) < 4 for row in rows) and not _opens_square(rows):
         return None
     if len(rows) < 2 - forced:
         return None
     margin = min(next(column for column, cell in enumerate(row.cells) if cell) for row in rows)
     cells = [row.cells[margin:] for row in rows]
+    if count := _first_of_several(cells):
+        rows, cells, complete = rows[:count], cells[:count], True
     width, top = max(map(filled, cells)), cells[0]
     names_ends = not forced and names_both_ends(top) and not is_generated(top[: filled(top)])  # id1, id2, id3
     if not forced and (width < 3 or not is_regular(rows[1:]) or (names_ends and width < 6)):
@@ -63,9 +65,12 @@ def find_matrix(rows: Sequence[Row], complete: bool, alone: bool, forced: bool) 
     alone = alone and not names_ends
     if len(rows) > 1 and (found := _labelled(cells, width, complete, alone or forced, forced)):
         return Matrix(rows[1].line, margin + 1, True, found[0], len(found[0]), found[1])
+    if len(rows) > width + 2 and _is_stack(cells, width, complete):
+        return Matrix(rows[0].line, margin, False, None, width, "by its squares", may_be_stacked=True)
+    if alone and (len(rows) != width if complete else len(rows) > width) and _is_incidence(cells, width):
+        return Matrix(rows[0].line, margin, False, None, width, "as it holds only zeros and ones")
     if len(rows) > width + 2 and not forced:
-        stack = Matrix(rows[0].line, margin, False, None, width, "by its squares", may_be_stacked=True)
-        return stack if _is_stack(cells, width, complete) else None
+        return None
     has_labels = all(row[0] and not _is_value(row[0]) for row in cells[1:] or cells)
     top = top[has_labels : filled(top)]
     has_header = len(rows) > 1 and (
@@ -92,6 +97,37 @@ def find_matrix(rows: Sequence[Row], complete: bool, alone: bool, forced: bool) 
         is_clear,
         may_be_stacked=not (forced or has_header or has_labels) and bool(_structure(values)),
     )
+
+
+def ends_square(cells: list[str], names: list[str]) -> bool:
+    """Whether the row after a whole labelled square is a title, a header or another's first row."""
+    return (
+        filled(cells) == 1
+        or cells[0] in names
+        or cells[1 : filled(cells)] == names
+        or not any(map(_is_value, cells[1 : filled(cells)]))
+    )
+
+
+def _first_of_several(cells: list[list[str]]) -> int | None:
+    """The number of rows, with the header, of a labelled square that has something else below it."""
+    top = cells[0][: filled(cells[0])]
+    for names in (top[1:], top):
+        labels = [row[0] for row in cells[1 : len(names) + 1]]
+        if not len(cells) > len(names) + 1 > 3 or (top[0] and _is_value(top[0]) and names is not top):
+            continue
+        if set(map(fold, labels)) == set(map(fold, names)) and len(set(labels)) == len(names):
+            is_full = filled(cells[1]) <= len(names) + 1 <= len(cells[1])
+            return len(names) + 1 if is_full and ends_square(cells[len(names) + 1], labels) else None
+    return None
+
+
+def _opens_square(rows: list[Row]) -> bool:
+    """Whether three rows of three cells are symmetric or zero on the diagonal, by their text alone."""
+    if any(len(row.cells) != 3 for row in rows[:3]):
+        return False
+    (a, b, c), (d, e, f), (g, h, i) = (row.cells for row in rows[:3])
+    return (b, c, f) == (d, g, h) or (a == e == i and not a.strip("0."))
 
 
 def is_regular(rows: Sequence[Row]) -> bool:
@@ -131,7 +167,7 @@ def refuse_untidy(table: Table) -> None:
             if shared >= max(4, 0.7 * len(labels)) and numeric >= min(width, 30) / 2:
                 detail = (
                     f"this looks like a matrix, with its labels in {table.title(column)}. Keep labels in the "
-                    "first row and column, numbers in all others, and one matrix in a file or sheet. For an "
+                    "first row and column, and numbers in all others. For an "
                     "edge list, set columns=."
                 )
                 raise table.sheet.source.error("unknown_columns", detail)
@@ -205,13 +241,17 @@ def _labelled(
     return None
 
 
+def _is_incidence(cells: list[list[str]], width: int) -> bool:
+    return width >= _WIDER_THAN_EDGES and all(set(row[:width]) <= {"0", "1"} for row in cells)
+
+
 def _is_stack(cells: list[list[str]], width: int, complete: bool) -> bool:
     """Whether the rows are square matrices below one another, each symmetric or zero on its diagonal."""
-    if width < 4 or (complete and len(cells) % width):
+    if width < 3 or (complete and len(cells) % width):
         return False
     if (values := _values(cells, width)) is None or np.isnan(values).all(axis=0).any():
         return False
-    return all(_structure(values[top : top + width]) for top in range(0, len(cells) - 3, width))
+    return all(_structure(values[top : top + width]) for top in range(0, len(cells) - 2, width))
 
 
 def _structure(values: Floats) -> str:

@@ -46,6 +46,8 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
         column for pair in paired_columns(table.names) for column in pair if not table[column].is_binary
     }
     spare = sorted(filter(table.names.__getitem__, {*table.spare(roles), *guessed} - of_nodes))
+    if not any(table.names) and len(roles) == 2:
+        spare = list(range(max(roles.values()) + 1, len(table.names)))
     totals = [column for column in spare if _TOTAL.fullmatch(plain(table.names[column]))]
     spare = [
         c for c in spare if c not in totals and not table[c].is_key and not direction.is_declared_in(table, c)
@@ -70,7 +72,7 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
     if not has_weight and (
         all_tied or (binary and (are_all or has_all_pairs)) or (are_all and has_all_pairs)
     ):
-        shown = listed([table.names[column] for column in columns])
+        shown = listed([table.names[column] or str(column + 1) for column in columns])
         return [layered.warning(f"{shown} were each read as a layer. For one layer, add layer_columns=none.")]
     # Where only some pairs are listed, and most of them have a flag, the flags describe edges.
     lists_absences = has_all_pairs or int((ties.sum_horizontal() == 0).sum()) > table.sample.height / 2

@@ -81,6 +81,8 @@ def judge(sheet: Sheet, rows: pl.DataFrame, known: Known) -> Verdict:
     keys = [c for c in keys if c == 0 or names]
     if hinted and cover[0] >= 0.5 and not keys and (names or width > 2):  # a few nodes stand twice
         keys = [0] if len(columns[0].values) > 0.9 * rows.height else []
+    if names and not keys and _ID.fullmatch(plain(names[0])) and cover[0] >= 0.5 > max(share[1:], default=0):
+        keys = [0] if hinted else []
     if keys:
         key = max(keys, key=lambda column: (round(cover[column], 1), -column))
         linked = [columns[c] for c in range(len(columns)) if c != key and share[c] >= 0.5]

@@ -1,7 +1,7 @@
 """Bipartite graphs whose sides are numbered apart, so that user 1 and film 1 are two nodes.
 
-The evidence is a header that names two kinds of id, over numbers that only partly coincide. With no header it
-is two columns that each count up without gaps from one start to another end, which is too little to act on.
+The evidence is two columns of numbers whose ranges overlap and end apart, and which agree in a row about as
+often as chance would have it. A header that names two kinds of id decides; with none, there is a warning.
 """
 
 from dataclasses import replace
@@ -9,8 +9,8 @@ from dataclasses import replace
 import polars as pl
 
 from app.formats.collect import Collector
-from app.formats.inference import names_both_ends, paired_columns
-from app.formats.inference.roles import ID_NAME
+from app.formats.inference import Profile, names_both_ends, paired_columns
+from app.formats.inference.roles import ID_NAME, words_of
 from app.formats.readings.reading import Reading, Table
 
 _MIN_IDS = 20
@@ -29,18 +29,59 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
         return []
     if not (a.is_whole and b.is_whole):
         return []
+    (low_a, high_a), (low_b, high_b) = a.span, b.span
+    overlap = min(high_a, high_b) - max(low_a, low_b)
+    are_named = all(map(ID_NAME.search, names)) and {*words_of(names[0])} & {*words_of(names[1])} <= {"id"}
+    ends_differ = 0 < overlap < 0.9 * (max(high_a, high_b) - min(low_a, low_b))
+    if overlap < 0 or not (are_named or ends_differ):
+        return []
     fewer, more = sorted((len(a.values), len(b.values)))
     shared = int(a.values.is_in(b.values.implode()).sum())
-    are_named = all(map(ID_NAME.search, names))
-    if are_named and 0 < shared < 0.6 * more and more >= _MIN_IDS and not options.columns:
-        return [apart.selected_by(bipartite="true"), reading.selected_by(bipartite="false")]
-    count_up = a.span[0] == b.span[0] and all(c.span[1] - c.span[0] + 1 == len(c.values) for c in (a, b))
-    if (are_named and shared) or (count_up and _MIN_IDS <= fewer < 0.9 * more):
-        return [reading.warning(
-            f"A number in {table.title(ends[0])} and in {table.title(ends[1])} was read as one node. If they "
-            "are two kinds of node, numbered apart, add bipartite=true."
-        )]  # fmt: skip
-    return []
+    loops, by_chance = int((a.whole == b.whole).sum()), _loops_by_chance(a, b)
+    if not shared or (not loops and by_chance >= 5):
+        return []
+    titles = f"{table.title(ends[0])} and in {table.title(ends[1])}"
+    if are_named and more >= _MIN_IDS and not options.columns:
+        if ends_differ and by_chance / 3 <= loops <= 3 * by_chance and loops >= 3:
+            return [apart.warning(f"If a number in {titles} is one node, add bipartite=false.")]
+        if shared < 0.6 * more:
+            return [apart.selected_by(bipartite="true"), reading.selected_by(bipartite="false")]
+    warning = (
+        f"A number in {titles} was read as one node. If they are two kinds of node, numbered apart, add "
+        "bipartite=true."
+    )
+    if are_named:
+        return [reading.warning(warning)]
+    is_ordered = (a.whole <= b.whole).all() or (a.whole >= b.whole).all()
+    if fewer < _MIN_IDS or is_ordered:
+        return []
+    return [reading.warning(warning)] if table.sheet.sample is None else [_warning_later(reading, warning)]
+
+
+def _loops_by_chance(a: Profile, b: Profile) -> float:
+    """How many rows would hold one number twice if the columns were independent."""
+    counts = [column.whole.alias("id").value_counts() for column in (a, b)]
+    both = counts[0].join(counts[1], on="id")
+    return float((both["count"].cast(pl.Float64) * both["count_right"]).sum()) / len(a.cells)
+
+
+def _warning_later(reading: Reading, warning: str) -> Reading:
+    """The first sources of a large file that is sorted by them are always low, so the whole file decides."""
+
+    def check(collector: Collector) -> None:
+        ends = collector.ends()
+        low, high = sorted(max(int(column.max()) for column in ends[side::2]) for side in (0, 1))
+        if low < 0.9 * high:
+            collector.warn(warning)
+
+    def note(rows: pl.DataFrame, collector: Collector) -> pl.DataFrame:
+        if not noted:
+            noted.append(True)
+            collector.notes.after_edges.append(lambda: check(collector))
+        return rows
+
+    noted: list[bool] = []
+    return reading.then(note)
 
 
 def with_sides(rows: pl.DataFrame, collector: Collector) -> pl.DataFrame:

@@ -11,13 +11,15 @@ import polars as pl
 
 from app.core.graph import listed
 from app.formats.inference import paired_columns, plain, role_of
+from app.formats.inference.roles import words_of
 from app.formats.readings import direction
 from app.formats.readings.reading import Reading, Table
 
 _MULTIGRAPH = ("key", "~label", "labelE", "T.label")
 _LIKELY = re.compile("(edge)?label|metaedge|line|(product|commodity|item|sector)(name|code)?")
 _NO_LAYER = re.compile(".*(source|database|reference|author|note|comment|colou?r|file|url)s?|key|id|index")
-_MAX_NUMBERED = 50
+_KINDS = {"type", "kind", "relation", "relationship", "layer", "typ", "tipo", "beziehung", "relacion"}
+_MAX_NUMBERED, _MAX_WORDED = 50, 500
 
 
 def refine(table: Table, reading: Reading) -> list[Reading]:
@@ -52,11 +54,24 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
             "by its name",
             [c for c in varied if _LIKELY.fullmatch(plain(table.names[c])) and c in words + splitting],
         ),
+        (
+            "by its name",
+            [c for c in words if _KINDS & {*words_of(table.names[c])} and _of_pairs(table, reading, c)],
+        ),
         ("between the ends", [c for c in words if roles["source"] + 1 == c == roles["target"] - 1]),
         (
             "as it tells the rows of a pair apart",
-            [c for c in splitting if c in words]
+            [c for c in splitting if c in words and len(table[c].values) <= _MAX_WORDED]
             or [c for c in splitting if len(table[c].values) <= _MAX_NUMBERED],
+        ),
+        (
+            "as the only further column",
+            [
+                c
+                for c in words
+                if spare == [c] == [max(roles["source"], roles["target"]) + 1]
+                and _of_pairs(table, reading, c)
+            ],
         ),
     ):
         if len(columns) > 1 and _are_one_naming(table, columns):  # a code and its name
@@ -74,6 +89,14 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
         f"is the layer, say so, as in columns=layer={names[0][:100]}."
     )
     return [reading.warning(warning)]
+
+
+def _of_pairs(table: Table, reading: Reading, column: int) -> bool:
+    """Whether a column holds a few values, which no end decides alone."""
+    ends = [reading.roles[end] for end in ("source", "target")]
+    return len(table[column].values) <= min(20, table.sample.height / 10) and all(
+        table.sample.n_unique([str(end), str(column)]) > len(table[end].values) for end in ends
+    )
 
 
 def _are_one_naming(table: Table, columns: list[int]) -> bool:

@@ -278,7 +278,8 @@ def test_an_edge_is_no_header(content):
 
 
 def test_a_first_row_that_may_be_a_header():
-    content = "who whom how\n" + table("abX")
+    assert read("who whom how\n" + table("abX")).graph.node_count == 40
+    content = "who whom how\n" + table("abX").translate(str.maketrans("0123456789", "abcdefghij")).lower()
     assert "ambiguous_header" in refusal(content)
     assert read(content, header=True).graph.node_count == 40
 

@@ -88,7 +88,7 @@ def test_json_lines():
         assert (edges(graph), report.format) == (EDGES, "jsonl")
     assert edges_of(lines(RELATED[:1])) == written("a b x")
     renamed = lines({"p": u, "q": v, "r": x} for u, v, x in ROWS)
-    assert "columns=" in refusal(renamed)
+    assert read(renamed).graph.node_count == 3
     assert edges_of(renamed, columns="source=p,target=q,layer=r") == EDGES
     assert "line 5" in refusal(lines(RELATED) + '{"source": "a", oops}\n')
 

@@ -76,9 +76,3 @@ def test_matrices_below_one_another_are_layers(size):
     content = b"\n".join(saved(lambda out, layer=layer: np.savetxt(out, layer, "%d")) for layer in stack)
     wanted = {(*sorted([str(u + 1), str(v + 1)]), str(layer + 1)) for layer, u, v in np.argwhere(stack)}
     assert edges_of(content) == wanted
-
-
-def test_labelled_matrices_below_one_another_are_refused():
-    matrix = "a,0,1,1,0\nb,1,0,0,1\nc,1,0,0,1\nd,0,1,1,0\n"
-    assert "one matrix in a file" in refusal(f"work,a,b,c,d\n{matrix}\nhome,a,b,c,d\n{matrix}")
-    assert "one matrix in a file" in refusal(f",a,b,c,d\n{matrix * 3}")

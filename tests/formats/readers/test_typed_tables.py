@@ -120,3 +120,12 @@ def test_a_long_text_in_a_dictionary_counts_in_each_of_its_rows():
 
     assert refusal(content([0] * 1000)).startswith("unpacked_too_large")
     assert read(content([0] + [1] * 1000)).graph.node_count == 3
+
+
+def test_a_shared_prefix_counts_in_each_of_its_rows():
+    def content(sources):
+        columns = {"source": sources, "target": ["b"] * len(sources)}
+        return written_by_arrow(columns, use_dictionary=False, column_encoding="DELTA_BYTE_ARRAY")
+
+    assert edges_of(content(["ann", "anna"])) == written("ann b 1, anna b 1")
+    assert refusal(content(["x" * 100_000] * 700)).startswith("unpacked_too_large")

@@ -124,3 +124,8 @@ def test_attributes_that_would_be_nearly_all_null_are_left_out():
     graph, report = read(json.dumps({"nodes": nodes, "links": [[0, 1]]}))
     assert 100 < len(graph.attributes) < 400
     assert (report.attributes[0].node_count, "left out" in report.warnings[0]) == (20_000, True)
+
+
+def test_multinet_writes_na_for_missing_text():
+    content = "#ACTOR ATTRIBUTES\nrole,STRING\n#ACTORS\na,chair\nb,NA\n#EDGES\na,b,x\n"
+    assert [(each.name, each.node_count) for each in read(content).report.attributes] == [("role", 1)]

@@ -1,0 +1,105 @@
+"""Tables whose header, cells or values differ from the usual in one way."""
+
+import json
+import random
+
+import pytest
+
+from tests.formats.reading import counts, edges_of, read, refusal, written, zipped
+
+PAIRS = random.Random(1).sample([(u, v) for u in range(40) for v in range(u)], 200)
+
+
+def table(header, row):
+    """The 200 pairs of 40 nodes, each written by `row(u, v, number)`."""
+    return header + "\n" + "".join(row(u, v, number) + "\n" for number, (u, v) in enumerate(PAIRS))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "layers"),
+    [
+        ("from,to,relation,", lambda u, v, i: f"{u},{v},{'xy'[i % 2]},{'t' * (i == 150)}", 2),
+        ("year,from_land,to_land,jury", lambda u, v, i: f"1990,n{u},n{v},", 1),
+        ('"id1"\t"id2"\t"rank"', lambda u, v, i: f"   {u}   {v}  {i}.00", 1),
+        ("actors,films", lambda u, v, i: f"n{u},n{v}", 1),
+        ("giocatore,avversario", lambda u, v, i: f"Name{u},Name{v}", 1),
+        ("from,to,status,weight", lambda u, v, i: f"{u},{v},{('friend', 'foe')[i % 2]},2", 2),
+        ("source,target,weight", lambda u, v, i: f"{u},{v},0.0{i % 5 // 4}", 1),
+        ("", lambda u, v, i: f"n{u}\tr{i % 3}\tn{v}\t{1_500_000_000 + i}\t0", 3),
+        ("", lambda u, v, i: f"n{u},n{v},{10 + (i % 3 > 0) * (i * 37 % 101) * 3}", 1),
+        ("", lambda u, v, i: f"E {u} {v} " + " ".join(str(int(i % 4 == k)) for k in range(4)), 4),
+        ("SUID,name,shared name", lambda u, v, i: f"{i},,n {u} (p{'pd'[i % 2]}) n {v}", 2),
+    ],
+)
+def test_all_rows_are_edges(header, row, layers):
+    assert counts(table(header, row)) == (40, 200, layers)
+
+
+def test_ends_whose_names_share_a_word():
+    content = table("guestName,shopName,a,b,c,d,e", lambda u, v, i: f"g{u},s{v},1.5,2.5,{i}.5,0.5,{i}")
+    assert edges_of(content) == {(f"g{u}", f"s{v}", "1") for u, v in PAIRS}
+
+
+def test_mostly_zeros_are_dropped_with_a_warning():
+    graph, report = read(table("source,target,weight", lambda u, v, i: f"{u},{v},{i % 5 // 4}"))
+    assert graph.edge_count == 40 and "zeros=keep" in report.warnings[0]
+
+
+def test_half_zeros_among_ones_are_no_edges():
+    assert counts(table("source,target,weight", lambda u, v, i: f"{u},{v},{i % 2}")) == (40, 100, 1)
+
+
+@pytest.mark.parametrize(("height", "width"), [(18, 14), (9, 30), (230, 8), (210, 250)])
+def test_an_oblong_of_zeros_and_ones_is_bipartite(height, width):
+    rows = [["1" if (u + v) % 7 == 0 else "0" for v in range(width)] for u in range(height)]
+    ones = sum(row.count("1") for row in rows)
+    assert counts("\n".join(map(" ".join, rows))) == (height + width, ones, 1)
+
+
+def test_a_row_for_each_cell_of_an_edge_is_refused():
+    content = table("link,attribute,value", lambda u, v, i: f"{i},node_from,{u}\n{i},node_to,{v}")
+    assert refusal(content).startswith("unknown_columns")
+
+
+def test_lgl_with_one_head():
+    assert edges_of("# a\nb 1\nc 2\n") == edges_of("# a\nb 0.5\nc\n") == written("a b 1, a c 1")
+    assert "format=lgl" in read("# 1\n2 5\n3 7\n4 9\n").report.warnings[0]
+    assert edges_of("# first\na,b\nb,c\n# second\nc,d\n") == written("a b 1, b c 1, c d 1")
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "layers"),
+    [
+        ("", lambda u, v, i: f"{u}\t{i % 3}\t{v}\t{178 + i // 50}\t0", 3),
+        ("entity_id,text,reltype,relatedEntityId", lambda u, v, i: f"{u},t{i % 9},r{i % 3},{v}", 3),
+        ("from,to,text,type_link", lambda u, v, i: f"{u},{v},t{i},{'xy'[i % 2]}", 2),
+        ("", lambda u, v, i: json.dumps({"n": i + 1, "ORIGIN_LAND": f"n{u}", "DEST_LAND": f"n{v}"}), 1),
+        ("*Vertices 40\n*Paths", lambda u, v, i: f"{u + 1} {v + 1} {u + 1} 7", 1),
+    ],
+)
+def test_where_the_ends_and_the_layer_stand(header, row, layers):
+    assert counts(table(header, row)) == (40, 200, layers)
+
+
+def test_hundreds_of_unnamed_values_are_no_layers():
+    content = table(
+        "from,to,taxon", lambda u, v, i: "\n".join(f"{u},{v},t{(i * 9 + k) % 600}" for k in range(9))
+    )
+    assert counts(content) == (40, 200, 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("nodes_all.csv", "id,type,species\n" + "".join(f"{u % 40},t{u % 2},s{u % 3}\n" for u in range(50))),
+        ("x_labels.txt", "".join(f"{u} " + " ".join(map(str, range(u % 5 + 1))) + "\n" for u in range(40))),
+        ("0.circles", "circle0\t1\t2\t3\ncircle1\t4\t5\ncircle2\t6\t7\t8\t9\n"),
+    ],
+    ids=range(3),
+)
+def test_files_that_are_named_for_nodes(name, content):
+    assert counts(zipped({"ties.csv": table("from,to", lambda u, v, i: f"{u},{v}"), name: content})) == (
+        40,
+        200,
+        1,
+    )
