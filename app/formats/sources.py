@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import re
 import shutil
 import tarfile
@@ -36,6 +37,7 @@ SIDE_NAME = re.compile(
 _PART = re.compile(r"part-([rm]-)?[0-9]{5}\b.*|part\.[0-9]+\..*")
 _PART_IN_PARTITION = re.compile(r"(part|data|chunk)?[-_.]?[0-9a-f]*[0-9][-_0-9a-f]*(\..*)?")
 _MAX_DEPTH = 4
+_UNCACHED_BYTES = 2**26
 _MAX_COMPRESSION_RATIO = 200
 _RATIO_EXEMPT_BYTES = 2**26
 _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
@@ -182,6 +184,10 @@ class Unpacker:
                 for source in self._open(name, upload.role, self._file, len(self._uploads) == 1, 0):
                     source.one_of_many |= many
                     yield source
+                if size > _UNCACHED_BYTES and hasattr(
+                    os, "posix_fadvise"
+                ):  # the graph needs that memory next
+                    os.posix_fadvise(self._file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
             self._done, self._position = self._done + size, 0
 
     def _open(

@@ -13,7 +13,7 @@ BLOCK_BYTES = 2**23
 """The largest block, and how much of a file is sampled for inference."""
 
 _FIRST_BLOCK_BYTES = 2**19
-_BLOCK_SHARE = 32
+_BLOCK_SHARE = 8
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -16,6 +16,8 @@ from app.core.runtime import parallel_map
 from app.formats.memory import SPILL_EDGES
 from app.formats.options import ReadOptions
 
+_LARGE_EDGES = 500_000
+
 LayerNumbers = Callable[[int, Array], Int32s]
 """Gives the layers of a batch, from its index and its codes."""
 
@@ -83,14 +85,15 @@ def build_batches(
         keep = _Spill(file).keep if edge_count > SPILL_EDGES else np.asarray
         builder = Builder(node_count, layer_count, edge_count, options.directed, combine, keep)
         parallel_map(add, list(waiting))
-        if edge_count > SPILL_EDGES:
-            _return_freed_memory()
-        return builder.finish()
+        _return_freed_memory(edge_count)
+        built = builder.finish()
+    _return_freed_memory(edge_count)
+    return built
 
 
-def _return_freed_memory() -> None:
-    """glibc keeps the freed batches for itself, and the graph's arrays are too large to reuse them."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+def _return_freed_memory(edge_count: int) -> None:
+    """glibc keeps freed batches for itself, though the graph's arrays are too large to reuse them."""
+    if edge_count > _LARGE_EDGES and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
 
 
