@@ -72,6 +72,8 @@ class Settings(BaseSettings):
     """Where graphs are kept as memory-mapped files. Unset, it is `~/.cache/plexcore/graphs`."""
     cache_bytes: PositiveInt = 8 * _GIB
     """The size beyond which the least recently used graphs are evicted from the cache."""
+    upload_dir: Path | None = None
+    """A durable folder, shared by all APIs and workers, where large uploads wait instead of in Postgres."""
     exporter_bytes: Annotated[int, Field(ge=0)] = 8 * _MIB
     """The size of a graph and job beyond which their lists and files are made outside the API process."""
 

@@ -32,7 +32,7 @@ from app.settings import Settings
 from app.store import tasks
 from app.store.cache import GraphCache
 from app.store.database import Database, Unavailable
-from app.store.leases import Lease
+from app.store.leases import WRITERS, Lease
 from worker import compilation, preparation
 from worker.execute import Work, execute
 
@@ -126,7 +126,7 @@ class _Server:
     ) -> None:
         self._compiling = compiling
         self._pipe, self._settings, self._cache, self._memory = pipe, settings, cache, memory
-        self._database = Database(settings, connections=2)
+        self._database = Database(settings, connections=WRITERS)
         self._sending = threading.Lock()
         self._progress: Progress | None = None
 
@@ -151,10 +151,12 @@ class _Server:
         set_thread_count(request["threads"])
         self._progress = Progress()
         try:
-            lease, limits = Lease(*request["lease"]), self._settings.read_limits
+            lease = Lease(*request["lease"])
             if not request["is_preloaded"] or preparation.may_install():
                 self._prepare(lease.task_id, self._progress)
-            return execute(Work(self._database, self._cache, self._memory, limits, lease, self._progress))
+            return execute(
+                Work(self._database, self._cache, self._memory, self._settings, lease, self._progress)
+            )
         except PlexcoreError as error:
             return {"fail": [error.code, error.detail]}
         finally:

@@ -20,22 +20,22 @@ from app.analyses.reuse import reusing
 from app.core.arrays import Array
 from app.core.errors import PlexcoreError
 from app.core.graph import to_arrays
-from app.core.runtime import Progress, parallel_map
-from app.formats.options import Limits, ReadOptions, Upload
+from app.core.runtime import Progress
+from app.formats.options import ReadOptions, Upload
 from app.formats.read import import_memory, read_graph, read_weights
+from app.settings import Settings
 from app.store import arrays, graphs, leases, tasks, workers
-from app.store.blobs import Blob
 from app.store.cache import GraphCache
 from app.store.database import Database, Unavailable
 from app.store.leases import Lease, LeaseLost
 from app.store.tables import Task
+from worker.uploads import fetch_uploads
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
 _RETRY_FOR_S = 120.0
-_FETCH_BYTES = 2**23
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Work:
     database: Database
     cache: GraphCache
     memory: int
-    limits: Limits
+    settings: Settings
     lease: Lease
     progress: Progress
 
@@ -75,9 +75,8 @@ def execute(work: Work) -> dict[str, Any]:
 
 def _import_graph(work: Work, task: Task) -> list[str]:
     with _uploads(work, task) as uploads:
-        limits = replace(
-            work.limits, check_memory=partial(workers.check_memory, "import", available=work.memory)
-        )
+        check_memory = partial(workers.check_memory, "import", available=work.memory)
+        limits = replace(work.settings.read_limits, check_memory=check_memory)
         graph, report = read_graph(uploads, ReadOptions(**task.spec["options"]), limits, work.progress)
     stored = to_arrays(graph)
     with ThreadPoolExecutor(1) as beside:
@@ -88,37 +87,19 @@ def _import_graph(work: Work, task: Task) -> list[str]:
 def _import_weights(work: Work, task: Task) -> list[str]:
     graph = _with_retries(lambda: work.cache.load(work.database, _row(work, task.graph_id)))
     with _uploads(work, task) as uploads:
-        table = read_weights(uploads, ReadOptions(**task.spec["options"]), work.limits, graph)
+        table = read_weights(uploads, ReadOptions(**task.spec["options"]), work.settings.read_limits, graph)
     return _store(work, task, {"weight_count": len(table.weight)}, table._asdict(), {})
 
 
 @contextmanager
 def _uploads(work: Work, task: Task) -> Iterator[list[Upload]]:
     work.progress.report("fetching")
-
-    def fetch(folder: Path) -> list[Upload]:
-        blob, uploads, start = Blob.of_upload(work.database, task.id), [], 0
-        for number, file in enumerate(task.spec["files"]):
-            uploads.append(Upload(file["name"], folder / str(number), file["role"]))
-            _copy(blob, range(start, start := start + file["size"]), uploads[-1].path)
-        return uploads
-
     with tempfile.TemporaryDirectory(dir=work.cache.scratch()) as folder:
-        uploads = _with_retries(lambda: fetch(Path(folder)))
+        uploads = _with_retries(
+            lambda: fetch_uploads(work.database, work.settings.upload_dir, task, Path(folder))
+        )
         workers.check_memory("import", import_memory(uploads), work.memory)
         yield uploads
-
-
-def _copy(blob: Blob, span: range, path: Path) -> None:
-    """Write these bytes of a blob as a file, on all threads."""
-
-    def copy(first: int) -> None:
-        with path.open("r+b") as out:
-            out.seek(first - span.start)
-            out.writelines(blob.stream(first, min(first + _FETCH_BYTES, span.stop)))
-
-    path.touch()
-    parallel_map(copy, span[::_FETCH_BYTES])
 
 
 def _analyse(work: Work, job: Task) -> list[str]:

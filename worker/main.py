@@ -21,7 +21,7 @@ from app.core.errors import PlexcoreError
 from app.core.runtime import Progress, available_cpus
 from app.formats import read
 from app.settings import Settings
-from app.store import leases, reaper, schema, workers
+from app.store import leases, reaper, schema, upload_folder, workers
 from app.store.cache import GraphCache
 from app.store.database import Database
 from app.store.leases import Claim, Lease
@@ -253,6 +253,8 @@ class Worker(rq.Worker):
         """What may take long, and so is done only while no lease is held."""
         reaper.expire(self._database, self._settings)
         self._cache.prune(self._database)
+        if self._settings.upload_dir:
+            upload_folder.prune(self._database, self._settings.upload_dir)
 
     def _register(self) -> None:
         """Show up in `rq info`, also after Redis has forgotten us."""

@@ -1,4 +1,4 @@
-"""Streams an upload into Postgres a few chunks at a time. It is hidden until it is complete."""
+"""Streams an upload into Postgres or `upload_dir`, a batch at a time. It is hidden until it is complete."""
 
 import asyncio
 import hashlib
@@ -17,8 +17,8 @@ from app.api import bodies
 from app.api.context import Resources
 from app.core.errors import InputError, PlexcoreError
 from app.formats.options import Limits, ReadOptions
-from app.store import tasks
-from app.store.blobs import CHUNK
+from app.store import tasks, upload_folder
+from app.store.blobs import CHUNK, Bytes
 from app.store.tables import Task
 
 _BATCH = 512 * CHUNK
@@ -154,6 +154,7 @@ class _Upload:
         self._service, self._fields, self._key = service, fields, key
         self._digest = hashlib.sha256()
         self._chunks, self._is_accepted = 0, False
+        self._folder = service.settings.upload_dir
         self._writing: deque[asyncio.Task[None]] = deque()
 
     async def store(self, batch: memoryview) -> None:
@@ -161,10 +162,16 @@ class _Upload:
         await self.flush(0 if self._chunks * CHUNK == _BATCH else _WRITERS - 1)
         if self._key:
             await run_in_threadpool(self._digest.update, batch)
-        database, lease_s = self._service.database, self._service.settings.lease_s
-        writing = run_in_threadpool(tasks.receive, database, self._fields, batch, self._chunks, lease_s)
-        self._writing.append(asyncio.create_task(writing))
+        self._writing.append(asyncio.create_task(run_in_threadpool(self._write, batch, self._chunks)))
         self._chunks += len(batch) // CHUNK
+
+    def _write(self, batch: Bytes, first_chunk: int) -> None:
+        database, lease_s = self._service.database, self._service.settings.lease_s
+        if self._folder is None:
+            return tasks.receive(database, self._fields, batch, first_chunk, lease_s)
+        if first_chunk == 0:
+            tasks.receive(database, self._fields, b"", 0, lease_s)
+        upload_folder.write(self._folder, self._fields["id"], batch, first_chunk * CHUNK)
 
     async def flush(self, pending: int = 0) -> None:
         """Wait until no more than `pending` batches are still being written."""
@@ -177,6 +184,9 @@ class _Upload:
         self._digest.update(json.dumps({**fields, "id": None}, sort_keys=True).encode())
         retry = tasks.Retry(self._key, self._digest.hexdigest()) if self._key else None
         limit = service.settings.max_queued_jobs
+        if self._folder and self._chunks:
+            self._write(rest, self._chunks)
+            rest = bytearray()
         task, self._is_accepted = tasks.add(service.database, fields, retry, limit, rest, self._chunks)
         if self._is_accepted:
             service.queues.send("imports", [task.id])
@@ -194,4 +204,10 @@ class _Upload:
         if self._chunks and not self._is_accepted:
             await asyncio.gather(*self._writing, return_exceptions=True)
             with suppress(PlexcoreError):
-                await run_in_threadpool(tasks.drop_upload, self._service.database, self._fields["id"])
+                await run_in_threadpool(self._drop)
+
+    def _drop(self) -> None:
+        # Only once Postgres confirms it: a commit whose answer was lost may have accepted the upload.
+        tasks.drop_upload(self._service.database, self._fields["id"])
+        if self._folder:
+            upload_folder.prune(self._service.database, self._folder)

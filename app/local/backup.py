@@ -14,10 +14,10 @@ from psycopg.conninfo import make_conninfo
 
 from app.core.errors import PlexcoreError
 from app.local import postgres, programs
-from app.local.folder import FolderInUse, hold
+from app.local.folder import UPLOADS, FolderInUse, hold
 from app.local.supervisor import Supervisor
 from app.settings import Settings
-from app.store import schema
+from app.store import schema, upload_folder
 from app.store.database import connection_options, driver
 from app.store.restore import load_script
 
@@ -34,9 +34,15 @@ def backup(settings: Settings, data_dir: Path, file: Path) -> None:
     """One consistent snapshot. `file` gets its name only when it is complete."""
     if settings.database_url is None and not postgres.has_database(data_dir.expanduser()):
         raise PlexcoreError("backup_failed", f"There is no database in {data_dir}. Check --data-dir.")
+    own_uploads = data_dir.expanduser() / UPLOADS if settings.database_url is None else None
     try:
-        with _new_file(file) as out, _database(settings, data_dir, may_be_served=True) as served:
-            _dump(served, out)
+        with (
+            _new_file(file) as out,
+            _database(settings, data_dir, may_be_served=True) as served,
+            _failing_as("backup_failed"),
+            _snapshot(served, settings.upload_dir or own_uploads) as connection,
+        ):
+            _dump(served, connection, out)
     except OSError as error:
         raise PlexcoreError("backup_failed", f"Cannot write {file}: {error.strerror}.") from None
 
@@ -104,12 +110,32 @@ def _failing_as(code: str) -> Iterator[None]:
         raise PlexcoreError(code, error.detail) from None
 
 
-def _dump(settings: Settings, out: IO[bytes]) -> None:
+@contextlib.contextmanager
+def _snapshot(settings: Settings, upload_dir: Path | None) -> Iterator[sa.Connection]:
+    """A transaction that sees each waiting upload in Postgres. Those in `upload_dir` are copied first."""
+    copied: set[str] = set()
+    with schema.connected(settings) as connection:
+        while True:
+            with driver(connection).transaction():
+                connection.execute(sa.text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"))
+                connection.execute(sa.text("SET LOCAL idle_in_transaction_session_timeout = 0"))
+                has_files = upload_dir is not None and upload_dir.is_dir()
+                waiting = upload_folder.outside_postgres(connection) - copied if has_files else set()
+                if upload_dir is None or not waiting:
+                    yield connection
+                    return
+            for task_id in waiting:
+                upload_folder.copy_to_postgres(connection, upload_dir, task_id)
+            copied |= waiting
+
+
+def _dump(settings: Settings, connection: sa.Connection, out: IO[bytes]) -> None:
+    """Have pg_dump write what the connection's transaction sees."""
     fields = {key: str(value) for key, value in connection_options(settings).items()}
-    with _failing_as("backup_failed"), schema.connected(settings) as connection:
-        others = connection.execute(_OTHER_SCHEMAS).scalars().all()
-        server = driver(connection).pgconn
-        major, uses_tls = server.server_version // 10_000, server.ssl_in_use
+    others = connection.execute(_OTHER_SCHEMAS).scalars().all()
+    snapshot = connection.execute(sa.select(sa.func.pg_export_snapshot())).scalar_one()
+    server = driver(connection).pgconn
+    major, uses_tls = server.server_version // 10_000, server.ssl_in_use
     # The oldest that will do writes the archive that the most versions of pg_restore can read.
     fitting = sorted(
         (p for p in programs.installed("pg_dump") if p.version[0] >= major), key=lambda p: p.version
@@ -125,7 +151,7 @@ def _dump(settings: Settings, out: IO[bytes]) -> None:
     env = os.environ | ({"PGPASSWORD": fields.pop("password")} if "password" in fields else {})
     command = [str(fitting[0].path if fitting else programs.bundled_postgres("pg_dump")), "--no-password"]
     command += ["--format=custom", "--compress=1", f"--dbname={make_conninfo(**fields)}"]
-    command += [f"--exclude-schema={name}" for name in others]
+    command += [f"--snapshot={snapshot}", *(f"--exclude-schema={name}" for name in others)]
     dump = subprocess.run(command, stdout=out, stderr=subprocess.PIPE, env=env)
     if dump.returncode:
         raise PlexcoreError("backup_failed", _one_line(dump.stderr))

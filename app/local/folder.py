@@ -19,6 +19,9 @@ import psutil
 from app.core.errors import PlexcoreError
 from app.local import processes
 
+UPLOADS = "uploads"
+"""The data folder's `upload_dir`, for its embedded Postgres."""
+
 _RUNTIME_PREFIX = "plexcore-run-"
 _MAX_LOG_BYTES = 8 * 2**20
 

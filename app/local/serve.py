@@ -18,7 +18,7 @@ from typing import Any
 from app import logs
 from app.core.errors import PlexcoreError
 from app.local import processes
-from app.local.folder import hold
+from app.local.folder import UPLOADS, hold
 from app.local.servers import start_missing_servers
 from app.local.supervisor import Supervisor
 from app.settings import Settings
@@ -66,6 +66,10 @@ def serve(
             from app.api.server import check_exposure
 
             check_exposure(settings, host)
+        if settings.database_url is None:
+            settings = settings.model_copy(
+                update={"upload_dir": settings.upload_dir or folder.path / UPLOADS}
+            )
         with _importing_meanwhile("app.local.roles"):
             settings = start_missing_servers(supervisor, settings)
         from app.local import kernels, roles

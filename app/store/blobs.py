@@ -42,11 +42,11 @@ def write(
     """Store the concatenated buffers, from chunk number `first` on."""
     with driver(connection).cursor() as cursor, cursor.copy(_COPY) as copy:
         copy.set_types(["text", "int4", "int4", "bytea"])
-        for number, chunk in enumerate(_chunked(buffers), first):
+        for number, chunk in enumerate(chunked(buffers), first):
             copy.write_row((task_id, run, number, chunk))
 
 
-def _chunked(buffers: Iterable[Bytes]) -> Iterator[Bytes]:
+def chunked(buffers: Iterable[Bytes]) -> Iterator[Bytes]:
     pending = bytearray()
     for buffer in buffers:
         rest = memoryview(buffer)
@@ -69,11 +69,12 @@ class Blob:
     chunk: int = CHUNK
 
     @classmethod
-    def of_upload(cls, database: Database, task_id: str) -> "Blob":
-        """A task's uploaded files, which may have been waiting since format 1."""
+    def of_upload(cls, database: Database, task_id: str) -> "Blob | None":
+        """A task's uploaded files, if Postgres has any bytes of them. They may have waited since format 1."""
         blob = cls(database, task_id, UPLOAD_RUN)
-        is_old = any(len(data) > CHUNK for data in blob._fetch(_RANGE, (0, 1), 0))
-        return replace(blob, chunk=FORMAT_1_CHUNK) if is_old else blob
+        for first in blob._fetch(_RANGE, (0, 1), 0):
+            return replace(blob, chunk=FORMAT_1_CHUNK) if len(first) > CHUNK else blob
+        return None
 
     @property
     def block(self) -> int:

@@ -4,21 +4,28 @@ Every write carries its run number as a fencing token, so a worker that lost its
 A transaction locks a job before any of its parts.
 """
 
+import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
+from itertools import count, islice
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from app.core.arrays import Array
+from app.core.runtime import parallel_map
 from app.settings import version
 from app.store import arrays, blobs
-from app.store.database import Database
+from app.store.database import Database, Unavailable
 from app.store.tables import Task, tasks
 from app.store.tasks import drop_inputs, end, new_id
 
 MAX_ATTEMPTS = 3
+WRITERS = 2
+"""The connections over which a large result is stored."""
+
+_BATCH_CHUNKS = 4096
 
 
 class Lease(NamedTuple):
@@ -55,6 +62,9 @@ _HELD = sa.and_(
 _UPDATE_HELD = tasks.update().where(_HELD)
 _RENEW = _UPDATE_HELD.values(lease_until=sa.func.now() + sa.bindparam("lease", type_=sa.Interval))
 _SUCCEED = _UPDATE_HELD.values(status="succeeded", finished_at=sa.func.clock_timestamp(), lease_until=None)
+_SHARE_HELD = sa.select(tasks.c.id).where(_HELD).with_for_update(read=True)
+_COUNT_CHUNKS = sa.text("SELECT count(*) FROM chunks WHERE task_id = :task AND run = :its_run")
+_DELETE_CHUNKS = sa.text("DELETE FROM chunks WHERE task_id = :task AND run = :its_run")
 _LOCK = sa.select(tasks.c.id).where(tasks.c.id == sa.bindparam("id")).with_for_update(key_share=True)
 
 # A worker leaves a task that it has no memory for to one that has. If there is none, it takes it to fail it.
@@ -110,24 +120,56 @@ def succeed(
     timings: Mapping[str, float],
     has_inputs: bool,
 ) -> bool:
-    """Store the result, its arrays and the new state atomically. True if that made the parent job due.
+    """Store the result, which appears together with the new state. True if that made the parent job due.
 
     Args:
         has_inputs: Whether the task has an upload or parts, which are then deleted.
     """
     started, layout = time.perf_counter(), arrays.layout_of(stored, narrow=True)
+    buffers, is_large = arrays.buffers_of(stored, layout), layout["size"] > _BATCH_CHUNKS * blobs.CHUNK
+    if is_large:
+        _write_in_batches(database, lease, buffers)
     with database.transaction() as connection:
-        if layout["size"]:
-            blobs.write(connection, lease.task_id, lease.run, arrays.buffers_of(stored, layout))
+        if is_large:
+            # A failover between two batches may have lost the first.
+            if connection.execute(_COUNT_CHUNKS, lease.key).scalar() != -(-layout["size"] // blobs.CHUNK):
+                raise Unavailable("a part of the result is no longer stored")
+        elif layout["size"]:
+            blobs.write(connection, lease.task_id, lease.run, buffers)
         if lease.parent_id:
             connection.execute(_LOCK, {"id": lease.parent_id})
         timings = {**timings, "store_s": time.perf_counter() - started}
         values = {"result": result, "layout": layout, "timings": timings, "version": version()}
         if not connection.execute(_SUCCEED, lease.key | values).rowcount:
             raise LeaseLost
-        if has_inputs:
-            drop_inputs(connection, lease.task_id)
+        if has_inputs or lease.run > 1:
+            drop_inputs(connection, lease.task_id, lease.run)
         return bool(lease.parent_id and connection.execute(_WAKE_PARENT, {"id": lease.parent_id}).rowcount)
+
+
+def _write_in_batches(database: Database, lease: Lease, buffers: Iterator[blobs.Bytes]) -> None:
+    """Store a large blob over several connections. Nobody reads it until the task has succeeded."""
+    chunks, numbers, taking = blobs.chunked(buffers), count(0, _BATCH_CHUNKS), threading.Lock()
+
+    def require_lease(connection: sa.Connection) -> None:
+        # The lock lasts to the commit, so whoever ends the task next sees these chunks, and deletes them.
+        if not connection.execute(_SHARE_HELD, lease.key).first():
+            raise LeaseLost
+
+    def write(_: int) -> None:
+        while True:
+            with taking:
+                first, batch = next(numbers), list(islice(chunks, _BATCH_CHUNKS))
+            if not batch:
+                return
+            with database.transaction() as connection:
+                blobs.write(connection, lease.task_id, lease.run, batch, first)
+                require_lease(connection)
+
+    with database.transaction() as connection:
+        connection.execute(_DELETE_CHUNKS, lease.key)
+        require_lease(connection)
+    parallel_map(write, range(WRITERS))
 
 
 def fail(

@@ -130,7 +130,7 @@ def add(
             else:
                 task = connection.execute(_INSERT, fields).one()
             if task is None:
-                raise _upload_lost()
+                raise upload_lost()
             if upload:
                 blobs.write(connection, task.id, blobs.UPLOAD_RUN, [upload], stored_chunks)
             return task, True
@@ -154,7 +154,7 @@ def receive(
             blobs.write(connection, fields["id"], blobs.UPLOAD_RUN, [data], first)
             # Last, as it locks the row, and another batch of the upload may be written at the same time.
             if first and not connection.execute(_renewal(fields["id"], lease_s)).rowcount:
-                raise _upload_lost()
+                raise upload_lost()
     except sa.exc.IntegrityError:
         raise missing("graph", fields["graph_id"]) from None
 
@@ -181,10 +181,11 @@ def end(connection: sa.Connection, task_id: str, status: str, **values: Any) -> 
         drop_inputs(connection, task_id)
 
 
-def drop_inputs(connection: sa.Connection, task_id: str) -> None:
+def drop_inputs(connection: sa.Connection, task_id: str, before_run: int = 2**31 - 1) -> None:
+    """Delete a task's parts, its upload, and whatever its runs before this one had begun to store."""
     connection.execute(tasks.delete().where(tasks.c.parent_id == task_id))
-    upload = sa.text(f"DELETE FROM chunks WHERE task_id = :id AND run = {blobs.UPLOAD_RUN}")
-    connection.execute(upload, {"id": task_id})
+    earlier = sa.text("DELETE FROM chunks WHERE task_id = :id AND run < :run")
+    connection.execute(earlier, {"id": task_id, "run": before_run})
 
 
 def delete(database: Database, task_id: str) -> None:
@@ -222,5 +223,5 @@ def _renewal(task_id: str, lease_s: float) -> sa.Update:
     return receiving.values(lease_until=_in(lease_s))
 
 
-def _upload_lost() -> PlexcoreError:
+def upload_lost() -> PlexcoreError:
     return PlexcoreError("upload_interrupted", "The start of the upload is no longer stored. Send it again.")

@@ -101,16 +101,16 @@ def test_an_upload_that_breaks_off_leaves_nothing(service, client):
     with psycopg.connect(service.settings.database_url, autocommit=True) as database:
 
         def stored():
-            query = "SELECT count(*) FROM tasks JOIN chunks ON task_id = id WHERE name = 'cut'"
-            return database.execute(query).fetchone()[0]
+            return any((service.data_dir / "uploads").glob("*"))
 
+        wait_for(lambda: not stored())
         with socket.create_connection((client.base_url.host, client.base_url.port)) as connection:
             head = "POST /v1/graphs?name=cut HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99000000\r\n\r\n"
             connection.sendall(head.encode() + b"a b\n" * 1_500_000)
             wait_for(stored)
             assert "cut" not in [graph["name"] for graph in all_items(client, "/v1/graphs")]
         wait_for(lambda: not database.execute("SELECT 1 FROM tasks WHERE name = 'cut'").fetchone(), 5)
-        assert not stored()
+        wait_for(lambda: not stored(), 5)
 
 
 def test_pages_of_graphs_are_not_shifted_by_new_ones(client):

@@ -12,7 +12,7 @@ from app.local.backup import backup, restore
 from app.local.folder import read_state
 from app.local.serve import free_port
 from app.settings import Settings
-from tests.stack import Service, endless, hard_graph, run_command, wait_for
+from tests.stack import WAIT, Service, endless, hard_graph, run_command, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -125,6 +125,25 @@ def test_a_backup_of_the_running_service_restores_to_the_same_answers(served, tm
         wait_for(lambda: client.get(job).json()["attempts"] == 2)
         client.post(f"{job}/cancel")
         client.run(answers[0]["id"], kind="wcore")
+
+
+def test_a_large_upload_that_waits_outlasts_sigkill_and_is_in_a_backup(served, tmp_path):
+    for name in ("importer", "worker-1"):
+        served.part(name).suspend()
+    with served.client(KEY) as client:
+        path = "".join(f"{n} {n + 1}\n" for n in range(400_000))
+        graph = client.post("/v1/graphs", content=path, headers={"Prefer": "wait=0"}).headers["Location"]
+    assert [file.read_text() for file in (served.data_dir / "uploads").iterdir()] == [path]
+    processes.end(process_tree(served))
+    served.process.wait()
+    backup(EMBEDDED, served.data_dir, tmp_path / "backup")
+    copy = Service(tmp_path / "copy", "--workers", 1, **SETTINGS)
+    restore(EMBEDDED, copy.data_dir, tmp_path / "backup")
+    with copy:
+        for service in (copy, served.start()):
+            with service.client(KEY) as client:
+                assert client.get(graph, headers=WAIT).json()["edge_count"] == 400_000
+    wait_for(lambda: not any((served.data_dir / "uploads").iterdir()))
 
 
 def test_ctrl_c_during_a_job_leaves_nothing_behind_and_the_data_can_be_backed_up(served, tmp_path):

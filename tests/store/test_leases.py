@@ -5,6 +5,7 @@ import pytest
 import sqlalchemy as sa
 
 from app.store import arrays, blobs, leases, reaper, tasks, workers
+from app.store.database import Unavailable
 from app.store.queue import Queues
 from tests.store.rows import WORKER, claimed, column, queued, succeeded
 
@@ -57,6 +58,45 @@ def test_a_stopped_job_takes_no_result(database, stop):
     with pytest.raises(leases.LeaseLost):
         finish(database, lease)
     assert column(database, "SELECT run FROM chunks") == []
+
+
+def test_batches_of_a_large_result_are_left_only_by_the_run_that_succeeds(database, monkeypatch):
+    monkeypatch.setattr(leases, "_BATCH_CHUNKS", 2)
+    stored, job = {"a": np.arange(9000.0)}, queued(database)
+
+    def begin_storing(lease):
+        leases._write_in_batches(database, lease, iter([bytes(5 * blobs.CHUNK)]))
+
+    first = claimed(database, job)
+    begin_storing(first)
+    leases.release(database, first, "it crashed")
+    second = claimed(database, job)
+    begin_storing(second)  # as before an outage
+    leases.succeed(database, second, {}, stored, {}, False)
+    for late in (first, second):
+        with pytest.raises(leases.LeaseLost):
+            leases.succeed(database, late, {}, {"a": np.zeros(9000)}, {}, False)
+    assert np.array_equal(arrays.load(database, tasks.find(database, job))["a"], stored["a"])
+
+    cancelled = claimed(database, queued(database))
+    begin_storing(cancelled)
+    tasks.cancel(database, cancelled.task_id)
+    assert column(database, "SELECT task_id || run FROM chunks") == [f"{job}2"] * 9
+
+
+def test_a_large_result_that_lost_a_batch_does_not_succeed(database, monkeypatch):
+    write = leases._write_in_batches
+
+    def write_and_lose(*arguments):
+        write(*arguments)
+        database.rows(sa.text("DELETE FROM chunks WHERE number = 3"))
+
+    monkeypatch.setattr(leases, "_BATCH_CHUNKS", 2)
+    monkeypatch.setattr(leases, "_write_in_batches", write_and_lose)
+    lease = claimed(database, queued(database))
+    with pytest.raises(Unavailable):
+        leases.succeed(database, lease, {}, {"a": np.arange(9000.0)}, {}, False)
+    assert tasks.find(database, lease.task_id).status == "running"
 
 
 def split(database, count=3, **fields):
