@@ -40,6 +40,9 @@ _PREFETCHED_LINES, _UNROLLED = 3, _U(8)
 _CACHED_SLOTS = 2**19
 # A slot with overflow has more than 2^6 half-edges, so its first half-edge's number, shifted, is its own.
 _OVERFLOW_SHIFT = _U(6)
+_SAVED_COUNTS = 3
+# Level 1 is saved for the next λ only if at least one node in this many has left by then.
+_SAVED_SHARE = _U(8)
 
 
 class Layout(NamedTuple):
@@ -65,16 +68,17 @@ class State(NamedTuple):
 
     Attributes:
         slack: (slots, padded with zeros by more than 8 to whole blocks of 64,) See the module's docstring.
-        slack_words: The same bytes as little-endian uint64.
         overflow: (half-edges / 64,) The slack above 64, at the index of the slot's first half-edge / 64.
         support: (n,)
         blocks: The blocks of `slack` in which a slot may not have crossed yet.
         gone: (n + 1,) The queue of nodes that leave. `_remove` replaces each by its range of half-edges.
         hit, crossed, owner, flag: (a batch,) Slots that lose a peer, those that cross, their nodes, marks.
+        words: The memory of `slack`, then `support` and `overflow`, as little-endian uint64.
+        saved: A threshold (0 if none), and for its level 1 the numbers of nodes gone and of half-edges left,
+            and then `words`.
     """
 
     slack: Array
-    slack_words: Array
     overflow: Array
     support: Array
     blocks: Array
@@ -83,6 +87,8 @@ class State(NamedTuple):
     crossed: Array
     owner: Array
     flag: Array
+    words: Array
+    saved: Array
 
 
 def layout(graph: Multiplex, slot_weight: Int64s, node_weight: Int64s) -> Layout:
@@ -96,19 +102,23 @@ def layout(graph: Multiplex, slot_weight: Int64s, node_weight: Int64s) -> Layout
 def state(graph: Multiplex) -> State:
     nodes, blocks = graph.node_count, (graph.slot_count + 8) // BLOCK + 1
     batch = int(_BATCH + _BLOCK + _PREFETCH_DISTANCE)
-    words = np.zeros((blocks + 1) * BLOCK // 8, _U)
-    words = words[-words.ctypes.data % BLOCK // 8 :][: blocks * BLOCK // 8]
+    slack_end, overflow_size = blocks * BLOCK // 8, (len(graph.adjacency.peer) >> int(_OVERFLOW_SHIFT)) + 1
+    size = slack_end + nodes + overflow_size // 2 + 1
+    words, saved = np.empty(size + BLOCK // 8, _U), np.empty(_SAVED_COUNTS + size, _U)
+    words = words[-words.ctypes.data % BLOCK // 8 :][:size]
+    words[:slack_end] = saved[0] = 0
     return State(
-        slack=words.view(np.uint8),
-        slack_words=words,
-        overflow=np.empty((len(graph.adjacency.peer) >> int(_OVERFLOW_SHIFT)) + 1, np.int32),
-        support=np.empty(nodes, np.int64),
+        slack=words[:slack_end].view(np.uint8),
+        overflow=words[slack_end + nodes :].view(np.int32),
+        support=words[slack_end : slack_end + nodes].view(np.int64),
         blocks=np.empty(blocks, np.uint32),
         gone=np.empty(nodes + 1, _U),
         hit=np.zeros(batch, np.uint32),
         crossed=np.empty(batch, np.uint32),
         owner=np.empty(batch, np.uint32),
         flag=np.empty(batch + BLOCK, np.uint8),
+        words=words,
+        saved=saved,
     )
 
 
@@ -194,7 +204,7 @@ def lower_support(graph: Layout, state: State, threshold: int, count: _U, gone_c
 @no_alloc.subroutine
 def _remove(graph: Layout, state: State, first: _U, last: _U, index: Array, k: _I) -> _I:
     """Give `gone[first:last]` the index k, zero their slots' bytes, and return their number of half-edges."""
-    starts, words, gone = graph.starts, state.slack_words, state.gone
+    starts, words, gone = graph.starts, state.words, state.gone
     half_edges = _ZERO
     u, following = gone[first], gone[min(first + _ONE, last - _ONE)]
     next_start, next_end = starts[u], starts[u + _ONE]
@@ -337,9 +347,34 @@ def _initialize(graph: Layout, state: State, threshold: int) -> _U:
     return gone_count
 
 
+@no_alloc.subroutine
+def _save(state: State, threshold: int, gone_count: _U, half_edges: _I) -> None:
+    words, saved = state.words, state.saved
+    saved[0], saved[1], saved[2] = threshold, gone_count, half_edges
+    for i in range(_U(len(words))):
+        saved[i + _U(_SAVED_COUNTS)] = words[i]
+
+
+@no_alloc.subroutine
+def _resume(state: State, threshold: int) -> _U:
+    """Return to the saved level 1, queue its nodes that fall short of this threshold, and count all gone."""
+    words, saved, support, gone = state.words, state.saved, state.support, state.gone
+    for i in range(_U(len(words))):
+        words[i] = saved[i + _U(_SAVED_COUNTS)]
+    for block in range(_U(len(state.blocks))):
+        state.blocks[block] = block
+    least, gone_count = _I(saved[0]), saved[1]
+    for u in range(_U(len(support))):
+        gone[gone_count] = u
+        gone_count += _U((least <= support[u]) & (support[u] < threshold))
+    return gone_count
+
+
 @no_alloc.kernel
 def peel(graph: Layout, state: State, threshold: int, index: Array, done: Floats) -> int:
     """Compute Wcore for one λ, and return its largest value. Takes O(m + n) time.
+
+    The (1, λ)-cores are nested, so a peel starts from that of the last λ with this `state`, if it is smaller.
 
     Args:
         threshold: λ on the scale of the integer weights.
@@ -347,13 +382,18 @@ def peel(graph: Layout, state: State, threshold: int, index: Array, done: Floats
         done: (1,) The fraction done, for another thread to read.
     """
     nodes, block_count, half_edges = _U(len(index)), _U(len(state.blocks)), _I(len(graph.peer))
-    removed, gone_count = _ZERO, _initialize(graph, state, threshold)
+    if 0 < _I(state.saved[0]) <= threshold:
+        removed, half_edges, gone_count = state.saved[1], _I(state.saved[2]), _resume(state, threshold)
+    else:
+        removed, gone_count = _ZERO, _initialize(graph, state, threshold)
     k = _I(1)
     # Invariant: `slack` and `support` are those of level k in the graph less `gone[:removed]`, and the rest
     # of `gone` is every other node whose support is below the threshold. They have Wcore k − 1.
     while gone_count < nodes or (k > 1 and removed < nodes):
         recount_at = _I(0)
         if removed == gone_count:
+            if k == 1 and removed * _SAVED_SHARE >= nodes:
+                _save(state, threshold, removed, half_edges)
             k += 1
             done[0] = removed / nodes
         else:

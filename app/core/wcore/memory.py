@@ -51,4 +51,5 @@ def _peel_memory(graph: GraphInfo, threads: int, layer_weights: bool) -> int:
         + graph.edge_count // 8
         + (16 * slots + 12 * nodes + 8 * graph.edge_count) * graph.weighted
     )
-    return shared + threads * (each + _THREAD_BYTES)
+    saved = 0 if graph.weighted else slots + 8 * nodes + graph.edge_count // 8
+    return shared + threads * (each + saved + _THREAD_BYTES)
