@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from app.core.arrays import Array, Column
+from app.core.arrays import Array, Column, ranges
 from app.core.errors import InputError
 from app.core.graph import GraphInfo, Names, listed
 from app.formats.writers import Table, attribute_column, list_column, name_column
@@ -72,12 +72,6 @@ def with_attributes(table: Table, graph: GraphInfo, names: Sequence[str]) -> Tab
 def node_numbers(table: Table, column: str, names: Names) -> Array:
     """Return the number of the node that each row names in this column."""
     return np.concatenate([_numbers(names, batch[column]) for batch in table.batches()]).astype(np.int32)
-
-
-def ranges(first: Array, last: Array) -> Array:
-    """Return the numbers from each `first` up to its `last`, concatenated."""
-    counts = last.astype(np.int64) - first
-    return np.asarray(np.repeat(last - np.cumsum(counts), counts) + np.arange(counts.sum()))
 
 
 def _attributes(graph: GraphInfo, names: Sequence[str], nodes: Array) -> list[pl.Series]:

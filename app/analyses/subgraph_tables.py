@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from app.analyses.kind import Kind, NodeQuery, StoredJob, Subgraph, within
-from app.analyses.node_tables import node_numbers, ranges, with_attributes
-from app.core.arrays import Array
+from app.analyses.node_tables import node_numbers, with_attributes
+from app.core.arrays import Array, ranges
 from app.core.community import keep_pairs
 from app.core.graph import Adjacency
 from app.core.truss import Pairs

@@ -10,7 +10,7 @@ from pydantic import Field
 from app.analyses.fields import Model, Positive
 from app.analyses.kind import DIRECTIONS, Kind, NodeQuery, Outcome, Result, Spec, StoredJob, within
 from app.analyses.ragged import ragged_column
-from app.core.arrays import Array
+from app.core.arrays import Array, ranges
 from app.core.errors import InputError
 from app.core.graph import GraphInfo, Multiplex, Weights
 from app.core.runtime import Progress, thread_count
@@ -186,7 +186,7 @@ def _skyline_column(saved: StoredJob[WcoreSpec, WcoreResult], chosen: slice | Ar
     first = saved.arrays["skyline_start"][numbers]
     counts = saved.arrays["skyline_start"][numbers + 1] - first
     ends = np.cumsum(counts)
-    pairs = np.repeat(first - (ends - counts), counts) + np.arange(counts.sum())
+    pairs = ranges(first, first + counts)
     flat = np.column_stack([saved.arrays["skyline_k"][pairs], saved.arrays["skyline_lambda"][pairs]])
     return ragged_column(list_column("skyline", flat), np.append(0, ends))
 

@@ -1,4 +1,4 @@
-"""Names for the array types, and the part of an array's interface that a stored one offers too."""
+"""Names for the array types, the part of their interface that a stored array offers too, and `ranges`."""
 
 from typing import Any, Protocol
 
@@ -24,3 +24,13 @@ class Column(Protocol):
     def __len__(self) -> int: ...
 
     def __getitem__(self, rows: Any, /) -> Any: ...
+
+
+def ranges(first: Array, last: Array) -> Int64s:
+    """Return the numbers from each `first` up to its `last`, concatenated.
+
+    >>> ranges(np.array([5, 0, 2]), np.array([7, 0, 3])).tolist()
+    [5, 6, 2]
+    """
+    counts = last.astype(np.int64) - first
+    return np.asarray(np.repeat(last - np.cumsum(counts), counts) + np.arange(counts.sum()))

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.analyses.node_tables import ranges
-from app.core.arrays import Array, Bools, Column, Int64s
+from app.core.arrays import Array, Bools, Column, Int64s, ranges
 from app.core.graph import GraphInfo
 
 

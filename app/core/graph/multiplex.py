@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from app.core.arrays import Array, Bools, Floats, Int32s, Int64s
+from app.core.arrays import Array, Bools, Floats, Int32s, Int64s, ranges
 from app.core.errors import InputError
 from app.core.graph.adjacency import Adjacency, Edges, edges_within
 from app.core.graph.attributes import Attribute
@@ -259,12 +259,8 @@ class Multiplex(GraphInfo):
         Its node i is `nodes[i]`, and every layer stays.
         """
         nodes = np.asarray(nodes, np.int64)
-        first = self.adjacency.node_start[nodes]
-        counts = self.adjacency.node_start[nodes + 1] - first
-        slots = (np.repeat(first - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())).astype(
-            np.int32
-        )
-        node = np.repeat(np.arange(len(nodes)), counts)
+        first, last = self.adjacency.node_start[nodes], self.adjacency.node_start[nodes + 1]
+        slots, node = ranges(first, last).astype(np.int32), np.repeat(np.arange(len(nodes)), last - first)
         sides = select_slots(self._sides(), slots, node, self.adjacency.slot_layer[slots], len(nodes))
         return replace(
             self,

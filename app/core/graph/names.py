@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.core.arrays import Array, Column, Int32s
+from app.core.arrays import Array, Column, Int32s, ranges
 from app.core.errors import InputError
 
 _BATCH = 2**16
@@ -56,10 +56,7 @@ class Names:
             bounds = self.start[np.array([first, max(first, last)])]
             return bytes(self.text[bounds[0] : bounds[1]].tobytes())
         nodes = np.asarray(nodes, np.int64)
-        starts = self.start[nodes]
-        lengths = self.start[nodes + 1] - starts
-        positions = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
-        return bytes(self.text[positions].tobytes())
+        return bytes(self.text[ranges(self.start[nodes], self.start[nodes + 1])].tobytes())
 
     def take(self, nodes: Array | slice = slice(None)) -> list[str]:
         return self.packed(nodes).decode().split("\0")[:-1]

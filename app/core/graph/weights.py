@@ -47,7 +47,7 @@ class Weights:
         own = own or WeightTable(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
         node, own_layer = (np.require(column, np.int32, ["C", "W"]) for column in own[:2])
         table = WeightTable(node, own_layer, np.require(own.weight, np.float64, ["C", "W"]))
-        if not _is_sorted(node, own_layer):
+        if len(node) and not _is_sorted(node, own_layer):
             order = np.argsort(node.astype(np.int64) << 32 | own_layer)
             table = WeightTable(node[order], own_layer[order], table.weight[order])
         return cls(graph.node_count, shared, table)
@@ -58,7 +58,8 @@ class Weights:
 
     @cached_property
     def is_unit(self) -> bool:
-        return all((weights == 1).all() for weights in (self.layer, self.own.weight[:100], self.own.weight))
+        given = (self.layer, self.own.weight[:100], self.own.weight)
+        return all((weights == 1).all() for weights in given if len(weights))
 
     @cached_property
     def omega(self) -> float:
