@@ -6,7 +6,21 @@ TGF and LGL have none, and are recognized only by lines that no table of edges w
 
 import re
 
-from app.formats.readers import dl, gdf, json_graph, lgl, mat, metis, mpx, npz, pajek, sif, tgf, workbook
+from app.formats.readers import (
+    dimacs,
+    dl,
+    gdf,
+    json_graph,
+    lgl,
+    mat,
+    metis,
+    mpx,
+    npz,
+    pajek,
+    sif,
+    tgf,
+    workbook,
+)
 from app.formats.sources import HEAD_BYTES, Source
 from app.formats.text import preview
 
@@ -35,9 +49,6 @@ _UNSUPPORTED = {
 _UNSUPPORTED_TEXT = {
     r'(?:\s++|(?://|#)[^\n]*+|/\*.*?\*/)*+(?:strict\s+)?(?:di)?graph(?:\s+(?:\w+|"[^"]*+"))?\s*\{(?![\'}])': (
         "Graphviz's DOT. Convert it to GML with gv2gml."
-    ),
-    r"(?:c(?: [^\n]*+)?\r?\n)*+p (?:sp|max|min|asn) +[0-9]+ +[0-9]+\s+[acn]\s": (
-        "a DIMACS problem. Keep only its lines of arcs, and add columns=-,source,target,weight."
     ),
 }
 """Formats that are not read, and would pass for an edge list."""
@@ -82,6 +93,8 @@ def find_format(source: Source) -> str:
         return "gml"
     if gdf.HEADING.match(next((line for line in lines if line[0] != "#"), "")):
         return "gdf"
+    if dimacs.SIGNATURE.match(start):
+        return "dimacs"
     if dl.SIGNATURE.match(start):
         return "dl"
     if _PAJEK.match(next((line for line in lines if not line.startswith(("%", "#", "/*"))), "")):

@@ -32,7 +32,8 @@ __all__ = ["ImportReport", "Imported", "import_memory", "read_graph", "read_weig
 
 _TABLES = ("edgelist", "parquet", "xlsx", "xls", "mat", "npz")
 """The formats that have parts, among which `files` chooses, or that may describe the nodes."""
-_WITHOUT_SIGNATURE = ("sif", "metis", "tgf", "lgl")
+_ALSO_TABLES = ("sif", "metis", "tgf", "lgl", "dimacs")
+"""The formats that are read as a table if an option for tables is given."""
 
 
 class Imported(NamedTuple):
@@ -156,7 +157,7 @@ def _format(source: Source, options: ReadOptions) -> str:
     if options.format == "auto" or source.role != "file":
         format = find_format(source)
         is_table = options.columns or options.header != "auto" or options.delimiter != "auto"
-        return "edgelist" if is_table and format in _WITHOUT_SIGNATURE else format
+        return "edgelist" if is_table and format in _ALSO_TABLES else format
     if options.format == "matrix" and source.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return find_format(source)  # a workbook of matrices
     return options.format

@@ -59,6 +59,7 @@ _HIDDEN = re.compile(
 )
 _NOT_DATA = re.compile(
     r"(.*[_ .-])?(read_?me|licen[cs]e|copying)([_ .-].*)?|citation(\.\w+)?|(meta|ent)\..*|gprops\.csv"
+    r"|.*\.featnames"
     r"|(datapackage|dataset-metadata|metadata)\.json"
     r"|.*\.(ya?ml|toml|log|crc|tex|md|rst|pdf|png|jpe?g|gif|svg|html?|bib|docx?|rtf|py|r|m|ipynb|sh)",
     re.IGNORECASE,

@@ -149,7 +149,8 @@ def find_delimiter(text: str) -> str:
         fits = {",": fits[","]} | fits
     best = max(fits, key=lambda mark: (fits[mark].roles, round(fits[mark].even, 1)))
     fit = fits[best]
-    if best == "\t" and fit.present < 0.5 and blank.even > 0.9:  # only the header has tabs
+    if best == "\t" and ((fit.present < 0.5 and blank.even > 0.9) or fit.even < blank.even == 1):
+        # Tabs and spaces are mixed.
         return " "
     if fit.roles or blank.roles:
         return best if fit.roles >= blank.roles or fit.present == 1 else " "

@@ -224,7 +224,9 @@ def _node_pairs(columns: dict[int, Profile], named: Roles, headed: bool) -> list
         elif first.kind == "whole" and not first.ascending and max(scores.values()) > scores[pairs[0]]:
             ratio *= 4
         for a, b in pairs[2:]:
-            if a == indices[0] and len(second.values) < len(first.values):
+            if a == indices[0] and (
+                len(second.values) < len(first.values) or _is_predicate(first, second, columns[b])
+            ):
                 continue
             scores[a, b] *= 0.25 if columns[a].is_whole else 1  # two columns seldom precede the ends
             if columns[a].kind == columns[b].kind and len(columns[a].values) < len(second.values):
@@ -235,6 +237,16 @@ def _node_pairs(columns: dict[int, Profile], named: Roles, headed: bool) -> list
         for a, b in ranked
         if scores[a, b] * ratio > scores[ranked[0]] or (not headed and _not_ruled_out(columns[a], columns[b]))
     ]
+
+
+def _is_predicate(subject: Profile, middle: Profile, object_: Profile) -> bool:
+    """Whether the outer columns share names, and the middle one has words of its own."""
+    ends = pl.concat([subject.values, object_.values])
+    return (
+        middle.kind == "text"
+        and ends.n_unique() < len(ends)
+        and not middle.values.is_in(ends.implode()).any()
+    )
 
 
 def _not_ruled_out(a: Profile, b: Profile) -> bool:

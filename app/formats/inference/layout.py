@@ -41,6 +41,8 @@ class Layout:
     """False if the format cannot hold a line of sizes."""
     ends_lead: bool = False
     """The format says that the first two columns are the source and the target."""
+    may_lack_ends: bool = False
+    """Its writers put null for a missing end, as in a table, although `ends_lead`."""
     order: tuple[str, ...] = ()
     """The roles of the columns, where the format fixes them."""
     fewest_cells: int | None = None

@@ -5,6 +5,7 @@ To add a format, write its module, list it here and in `options.Format`, and rec
 """
 
 from app.formats.readers import (
+    dimacs,
     dl,
     edge_list,
     gdf,
@@ -39,6 +40,7 @@ TEXT_READERS = {
     "metis": metis.read_metis,
     "tgf": tgf.read_tgf,
     "lgl": lgl.read_lgl,
+    "dimacs": dimacs.read_dimacs,
 }
 """By format, `read(text, collector)`."""
 

@@ -17,6 +17,7 @@ from app.formats.writers import ATTRIBUTE_PREFIX
 Values = Mapping[str, str | None]
 
 _MAX_UNNAMED_LAYERS = 1000
+_NO_LAYER = "(none)"
 
 
 class Attributed:
@@ -77,7 +78,8 @@ class Attributed:
         """Hand the graph to the collector.
 
         Args:
-            by_position: Whether edges may name a node by its index in the list of nodes, as d3 does.
+            by_position: Whether edges may name a node by its index in the list of nodes, as d3 does,
+                or none by null.
             split_layers: Whether an edge with a `layer` and a `target_layer` lies in both, not between them.
         """
         edges = self._named(
@@ -99,6 +101,8 @@ class Attributed:
             elif len(self._graphs) > 1 and not candidates(names, "layer"):
                 edges = edges.with_columns(self._graph_layers(edges.height).alias(str(len(names))))
                 names.append("layer")
+            else:
+                edges = self._with_layers(edges, names)
         if split_layers:
             one, other = (str(names.index(name)) for name in ("layer", "target_layer"))
             second = edges.filter(pl.col(one) != pl.col(other)).with_columns(pl.col(other).alias(one))
@@ -108,6 +112,7 @@ class Attributed:
             "line", "directed", *(pl.col(name).alias(str(i)) for i, name in enumerate(columns))
         )
         layout = Layout(len(columns), 1, self.end_names + names, ends_lead=not self.is_table)
+        layout.may_lack_ends = by_position
         read_edge_table(Sheet(self.source, layout, iter([edges] if len(edges) else [])), self.collector)
 
     def _with_weights(self, edges: pl.DataFrame, names: list[str]) -> pl.DataFrame:
@@ -122,6 +127,21 @@ class Attributed:
                         f"{edges['line'].filter(cells.is_null())[0]}."
                     )
                 edges = edges.with_columns(cells.fill_null("1"))
+        return edges
+
+    def _with_layers(self, edges: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+        """An attribute such as `type` is no layer if most edges lack it. A few that do are one more layer."""
+        for column in candidates(names, "layer"):
+            cells, name = edges[str(column)], names[column]
+            if role_of(name) == ("layer", 0) or not 0 < cells.null_count() < len(cells):
+                continue
+            lack = f"{cells.null_count():,} edges of {self.source.title} have no {name[:100]!r}"
+            if cells.null_count() > len(cells) / 2:
+                self.collector.warn(f"{lack}, so it was not read as the layer.")
+                edges = edges.with_columns(cells.clear(len(cells)))
+            else:
+                self.collector.warn(f"{lack}, and are in the layer {_NO_LAYER!r}.")
+                edges = edges.with_columns(cells.fill_null(_NO_LAYER))
         return edges
 
     def _layer_column(self, edges: pl.DataFrame, names: list[str]) -> int | None:

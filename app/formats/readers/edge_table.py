@@ -132,7 +132,9 @@ class _Rows:
             rows = step(rows, collector)
         rows = rows[[name for name in _PASSED_ON if name in rows]]
         gaps = [role for role in _REQUIRED if role in rows and rows[role].has_nulls()]
-        if gaps and not sheet.layout.ends_lead:
+        if sheet.layout.ends_lead:
+            gaps = [role for role in gaps if role in _REQUIRED[:2] and sheet.layout.may_lack_ends]
+        if gaps:
             rows = self._without_gaps(rows, gaps)
         self._complete += rows.height
         collector.add(sheet.source, rows, sheet.unit)

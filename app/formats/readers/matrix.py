@@ -99,6 +99,11 @@ def _gather(
         parts.append(_entries(source, matrix, batch, height, unit, unknown))
         for row in batch if matrix.labelled_rows else ():
             label = row.cells[matrix.first_column - 1] if len(row.cells) >= matrix.first_column else ""
+            if label in labels and matrix.names and fold(label) not in map(fold, matrix.names):
+                collector.warn(
+                    f"Some rows of {source.title} share a label, and have their {unit} added in brackets."
+                )
+                label = f"{label} ({row.line})"
             if not label or labels.setdefault(label, row.line) != row.line:
                 detail = f"the label {label[:100]!r} stands twice." if label else "the row has no label."
                 raise source.error("bad_row", f"{detail} Give each row its own.", row.line, unit)
@@ -146,7 +151,9 @@ def _add(
     else:
         entries = matrix_edges(entries, collector.warn)
     collector.declare_nodes(names)
-    collector.notes.reading(f"a matrix, {matrix.evidence}", source.title)
+    is_oblong = height != matrix.width and "square" in matrix.evidence  # which its first rows did not show
+    evidence = "whose rows and columns are two kinds of node" if is_oblong else matrix.evidence
+    collector.notes.reading(f"a matrix, {evidence}", source.title)
     if layer is not None:
         entries = entries.with_columns(layer=pl.lit(layer))
     elif entries.is_empty():

@@ -46,6 +46,9 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
         if is_weight and are_many and not _is_rounded(table[column]):
             warning = f"Many weights in {table.sheet.source.title} are 0, which was read as no edge."
             return [dropped.warning(f"{warning} To keep those rows, add zeros=keep.")]
+        if column == reading.roles.get("layer") and table[column].kind == "text":  # yes and no
+            warning = f"{table.title(column)} was read as saying whether a pair is an edge."
+            return [dropped.warning(f"{warning} If it is the layer, add zeros=keep.")]
         is_indicator = not is_weight and _INDICATOR.fullmatch(plain(table.names[column]))
         if is_indicator and table[column].is_binary and not table[column].constant:
             return [dropped, reading.selected_by(zeros="keep")]

@@ -41,6 +41,7 @@ def find(table: Table, taken: Roles) -> list[Roles]:
     paired = [
         pair for pair in paired_columns(names)[:_MAX_COMPARED] if pair in named or _could_be_ends(table, pair)
     ]
+    paired = [pair for pair in paired if not any(_qualifies(table, pair, other) for other in paired)]
     pairs = paired + [pair for pair in named if not any(_displaces(table, other, pair) for other in paired)]
     pairs = list(dict.fromkeys(pairs))
     if len(pairs) > 1:
@@ -95,6 +96,10 @@ def named_alike(table: Table, columns: list[int]) -> list[Roles]:
         ):
             return _roles([pair])
     return []
+
+
+def share_names(table: Table, roles: Roles) -> bool:
+    return _overlap(table, (roles["source"], roles["target"])) > 0.3
 
 
 def is_guess(table: Table, roles: Roles) -> bool:
@@ -174,6 +179,15 @@ def _could_be_ends(table: Table, pair: Pair) -> bool:
         _holds_ids(table, pair)
         if kinds == {"text"}
         else (kinds <= {"text", "whole", "timestamp"} and _overlap(table, pair) > 0)
+    )
+
+
+def _qualifies(table: Table, pair: Pair, other: Pair) -> bool:
+    """Whether these are numbers such as `team1_score` and `team2_score`, beside `team1` and `team2`."""
+    return all(
+        plain(table.names[a]).removeprefix(plain(table.names[b])) not in (plain(table.names[a]), "", "id")
+        and table[a].mostly_numbers
+        for a, b in zip(pair, other, strict=True)
     )
 
 

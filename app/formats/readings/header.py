@@ -108,5 +108,8 @@ def _by_values(table: Table, roles: Roles) -> list[Roles]:
     if len(free) > 2 and len(ids := ends.named_as_ids(table, free)) == 1:
         return [roles | ids[0]]
     found = infer_roles(table.sample, roles, free, table.options, only_ends=True).readings
+    first = roles | dict(zip(("source", "target"), free, strict=False))
+    if first in found and not any(ends.share_names(table, way) for way in found if way != first):
+        return [first]  # where the values favour no pair, the ends come first
     guesses = (guess(table, free) for guess in (ends.sharing_names, ends.named_as_ids, ends.named_alike))
     return found or [roles | pair for pair in next(filter(None, guesses), [])]

@@ -204,13 +204,17 @@ def _labelled(
     """The columns' labels and the evidence, if the first row and the first column hold labels."""
     top, body = cells[0][: filled(cells[0])], cells[1:]
     labels = [row[0] for row in body]
-    if not all(labels) or len(set(labels)) < len(labels):
+    if not all(labels) or len(set(labels)) < 0.98 * len(labels):
         return None
     folded = set(map(fold, labels))
     lacks_corner = bool(top[0]) and (
         len(top) == width - 1 or (fold(top[0]) == fold(labels[0]) and not _is_value(top[0]))
     )
     names = top if lacks_corner else top[1:]
+    if (
+        len(labels) == width - 1 > len(names) > 3 and names == labels[: len(names)]
+    ):  # the last are not written
+        names = labels
     if not all(names) or len(set(names)) < max(len(names), width - 1, 2):
         return None
     shared = len(folded & set(map(fold, names)))

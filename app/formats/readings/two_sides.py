@@ -35,6 +35,7 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
     ends_differ = 0 < overlap < 0.9 * (max(high_a, high_b) - min(low_a, low_b))
     if overlap < 0 or not (are_named or ends_differ):
         return []
+    ends_differ = ends_differ and max(_share_outside(a, b), _share_outside(b, a)) > 0.1
     fewer, more = sorted((len(a.values), len(b.values)))
     shared = int(a.values.is_in(b.values.implode()).sum())
     loops, by_chance = int((a.whole == b.whole).sum()), _loops_by_chance(a, b)
@@ -53,9 +54,15 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
     if are_named:
         return [reading.warning(warning)]
     is_ordered = (a.whole <= b.whole).all() or (a.whole >= b.whole).all()
-    if fewer < _MIN_IDS or is_ordered:
+    if fewer < _MIN_IDS or is_ordered or not ends_differ:
         return []
     return [reading.warning(warning)] if table.sheet.sample is None else [_warning_later(reading, warning)]
+
+
+def _share_outside(column: Profile, other: Profile) -> float:
+    """The share of a column's ids that lie beyond the other's range."""
+    ids = column.whole.drop_nulls().unique()
+    return 1 - int(ids.is_between(*other.span).sum()) / len(ids)
 
 
 def _loops_by_chance(a: Profile, b: Profile) -> float:

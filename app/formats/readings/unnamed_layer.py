@@ -19,6 +19,7 @@ _MULTIGRAPH = ("key", "~label", "labelE", "T.label")
 _LIKELY = re.compile("(edge)?label|metaedge|line|(product|commodity|item|sector)(name|code)?")
 _NO_LAYER = re.compile(".*(source|database|reference|author|note|comment|colou?r|file|url)s?|key|id|index")
 _KINDS = {"type", "kind", "relation", "relationship", "layer", "typ", "tipo", "beziehung", "relacion"}
+_KINDS |= {"service", "operator", "mode", "transport"}
 _MAX_NUMBERED, _MAX_WORDED = 50, 500
 
 

@@ -134,7 +134,6 @@ def test_a_general_matrix_market_file_is_undirected_if_it_is_symmetric():
     [
         ("graph G { a -- b; b -- c }\n", "DOT"),
         ('// made by hand\nstrict digraph "a b"\n{\na -> b\n}\n', "DOT"),
-        ("c roads\nc\np sp 4 2\na 1 2 5\na 2 3 6\n", "DIMACS"),
     ],
 )
 def test_formats_that_would_pass_for_an_edge_list_are_named(content, name):

@@ -103,3 +103,51 @@ def test_files_that_are_named_for_nodes(name, content):
         200,
         1,
     )
+
+
+def test_the_first_columns_are_the_ends_if_no_others_share_names():
+    content = table("actor,film,kind,part", lambda u, v, i: f"a{u},f{v},k{i % 2},p{i % 35}")
+    assert edges_of(content) == {(f"a{u}", f"f{v}", f"k{i % 2}") for i, (u, v) in enumerate(PAIRS)}
+
+
+@pytest.mark.parametrize(("typed", "layers"), [(1, ("1",)), (3, ("(none)", "x"))])
+def test_an_attribute_that_some_edges_lack(typed, layers):
+    links = [{"source": u, "target": 9} | ({"type": "x"} if u < typed else {}) for u in range(4)]
+    graph, report = read(json.dumps({"links": links}))
+    assert (graph.edge_count, graph.layers) == (4, layers) and "have no 'type'" in report.warnings[0]
+
+
+def test_namesakes_in_an_incidence_matrix_stay_apart():
+    rows = "".join(f"p{number % 59},1,0,0,0\n" for number in range(60))
+    assert counts(f",w,x,y,z\n{rows}") == (64, 60, 1)
+
+
+def test_yes_and_no_are_no_layers():
+    content = table("a_id,b_id,interaction", lambda u, v, i: f"p{u},p{v},{('YES', 'NO')[i % 2]}")
+    assert counts(content) == (40, 100, 1) and counts(content, zeros="keep") == (40, 200, 2)
+
+
+def test_a_header_that_mixes_tabs_and_spaces():
+    assert counts(
+        table("Team1\tTeam2\tTeam1_Score Team2_Score", lambda u, v, i: f"{u}\t{v}\t{i % 47}\t{i * 7 % 53}")
+    ) == (40, 200, 1)
+
+
+def test_dimacs():
+    assert counts(table("c x\np edge 45 200\nn 1 2", lambda u, v, i: f"e {u + 1} {v + 1}")) == (45, 200, 1)
+    assert refusal("p edge 1000000000 1\ne 1 2\n").startswith("too_many_nodes")
+
+
+def test_triples_with_more_relations_than_subjects():
+    assert edges_of("ann born ulm\nulm in de\nann lived de\n") == written(
+        "ann ulm born, ulm de in, ann de lived"
+    )
+
+
+def test_a_matrix_whose_last_columns_have_no_label():
+    assert counts(",a,b,c,d,\n" + "".join(f"{name},0,0,0,0,1\n" for name in "abcde")) == (5, 4, 1)
+
+
+def test_a_link_to_null_is_dropped_and_counted():
+    graph, report = read(json.dumps({"links": [{"source": 0, "target": end} for end in (1, None, 2)]}))
+    assert (graph.edge_count, report.incomplete_rows) == (2, 1)
