@@ -1,9 +1,7 @@
 """Running ParGrid, the fastest published FirmCore decomposition, on one of our graphs."""
 
 import re
-import resource
 import statistics
-import subprocess
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +11,9 @@ import polars as pl
 
 from app.core.arrays import Array
 from app.core.graph import Multiplex
+from benchmarks.peer import run_peer
 
 METHODS = ("lpe", "kpe", "ParGrid", "ParGridPlus")
-
-_MAX_BYTES = 16 * 2**30
-_MAX_SECONDS = 600
 
 
 @dataclass(frozen=True)
@@ -42,24 +38,16 @@ class ParGrid:
             edges.write_csv(data / f"{number}.txt", include_header=False, separator=" ")
         (data / "mlg.conf").write_text("".join(f"{number}.txt\n" for number in range(len(layers))))
 
-    def fastest(self) -> Timing:
-        """Each method runs once, and the two fastest four times more if they are quick. Medians."""
-        runs = sorted(([self._run(method)] for method in METHODS), key=lambda first: first[0].seconds)[:2]
+    def fastest_method(self) -> str:
+        """Each method runs once, and four times more if it is quick and among the two fastest."""
+        runs = sorted(([self.run(method)] for method in METHODS), key=lambda first: first[0].seconds)[:2]
         for timings in runs:
             if timings[0].process_seconds < 3:
-                timings += [self._run(timings[0].method) for _ in range(4)]
-        medians = [
-            Timing(
-                timings[0].method,
-                statistics.median(timing.seconds for timing in timings),
-                statistics.median(timing.process_seconds for timing in timings),
-            )
-            for timings in runs
-        ]
-        return min(medians, key=lambda timing: timing.seconds)
+                timings += [self.run(timings[0].method) for _ in range(4)]
+        return min(runs, key=lambda timings: statistics.median(each.seconds for each in timings))[0].method
 
     def check(self, index: Array) -> None:
-        """Compare Wcore, a row for each λ = 1..L, with all that `fastest` saw ParGrid print of its answer:
+        """Compare Wcore, a row for each λ = 1..L, with all that ParGrid has printed of its answer:
         the number of FirmCores, and for each with λ = 1 half the sum of its nodes' degrees in the graph."""
         printed = self._printed["lpe"]
         adjacency = self._graph.adjacency
@@ -72,16 +60,9 @@ class ParGrid:
         if ours != list(map(int, counts)):
             raise AssertionError(f"ParGrid's answer differs: {counts} against our {ours}")
 
-    def _run(self, method: str) -> Timing:
+    def run(self, method: str) -> Timing:
         start = time.perf_counter()
-        self._printed[method] = subprocess.run(
-            [self._binary, "-d", "graph", "-m", method, "-num_thread", str(self._threads)],
-            cwd=self._folder / "run",
-            capture_output=True,
-            text=True,
-            check=True,
-            timeout=_MAX_SECONDS,
-            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (_MAX_BYTES, _MAX_BYTES)),
-        ).stdout
+        command = [str(self._binary), "-d", "graph", "-m", method, "-num_thread", str(self._threads)]
+        self._printed[method] = run_peer(command, self._folder / "run")
         seconds = float(re.findall(r"Elapsed time: (\S+) seconds", self._printed[method])[-1])
         return Timing(method, seconds, time.perf_counter() - start)

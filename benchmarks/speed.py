@@ -3,8 +3,11 @@
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import igraph
@@ -13,6 +16,7 @@ import polars as pl
 import redis
 import rq
 
+from app.core.arrays import Array
 from app.core.graph import Multiplex
 from benchmarks import plots
 from benchmarks.inputs import power_law_edges, public_files, read_files
@@ -21,6 +25,7 @@ from benchmarks.report import Options, Section, hardware, median_seconds, table
 from benchmarks.served import Served, served
 
 PUBLIC = ("homo", "sacchcere", "sanremo", "dblp", "fao")
+GENERATED = "power law"
 
 
 def measure(options: Options) -> list[Section]:
@@ -28,19 +33,18 @@ def measure(options: Options) -> list[Section]:
     firmcore: list[list[Any]] = []
     with served(options) as service:
         for name, files in _inputs(service, options, edges):
-            row, peer = _firmcore(service, options, name, files)
-            firmcore.append(row)
-        whole = _file_to_answer(service, files)
-        others = [
-            [
-                f"{edges:,} edges: upload, `wcore`, Parquet",
-                whole,
-                "ParGrid's process",
-                peer and peer.process_seconds,
-            ],
-            _one_layer(service, edges),
-            _round_trip(service),
-        ]
+            with tempfile.TemporaryDirectory() as folder:
+                graph = read_files(files)
+                pargrid = options.pargrid and ParGrid(options.pargrid, Path(folder), graph, options.threads)
+                method = pargrid.fastest_method() if pargrid else None
+                peer = partial(pargrid.run, method) if pargrid and method else None
+                row, answer = _firmcore(service, name, files, graph, peer)
+                firmcore.append(row)
+                if pargrid:
+                    pargrid.check(answer)
+                if name == GENERATED:
+                    others = _file_to_answer(service, files[0], edges, peer)
+        others += [_one_layer(service, edges), _round_trip(service)]
     if options.pargrid and not options.quick:
         plots.bars("speed", "Times faster than ParGrid's best method", {row[0]: row[5] for row in firmcore})
     header = [
@@ -64,27 +68,28 @@ def _inputs(service: Served, options: Options, edges: int) -> Iterator[tuple[str
     for name in PUBLIC[:1] if options.quick else PUBLIC:
         if files := public_files(options, name):
             yield name, files
-    yield "power law", [service.write(power_law_edges(edges // 10, 8, edges))]
+    yield GENERATED, [service.write(power_law_edges(edges // 10, 8, edges))]
 
 
 def _firmcore(
-    service: Served, options: Options, name: str, files: list[Path]
-) -> tuple[list[Any], Timing | None]:
-    graph, stored = read_files(files), service.upload(files)
-    repeats = 15 if graph.edge_count < 500_000 else 5
+    service: Served, name: str, files: list[Path], graph: Multiplex, peer: Callable[[], Timing] | None
+) -> tuple[list[Any], Array]:
+    """A row of the table, and our answer. The two sides take turns, as the machine's speed drifts."""
+    stored = service.upload(files)
+    rounds, repeats = (15, 7) if graph.edge_count < 500_000 else (3, 3)
     weights = {"id": _upload_weights(service, stored, graph)}
-    job, seconds = service.timed(stored, repeats, kind="wcore")
-    _, weighted = service.timed(stored, repeats, kind="wcore", weights=weights)
-    peer = None
-    if options.pargrid:
-        with tempfile.TemporaryDirectory() as folder:
-            pargrid = ParGrid(options.pargrid, Path(folder), graph, options.threads)
-            peer = pargrid.fastest()
-            pargrid.check(service.wcore(job))
-    against: list[Any] = (
-        [1000 * peer.seconds, f"`{peer.method}`", peer.seconds / seconds] if peer else [None] * 3
-    )
-    return [name, graph.edge_count, 1000 * seconds, *against, weighted / seconds], peer
+    ours, weighted, theirs = [], [], []
+    for _ in range(rounds):
+        job, seconds = service.timed(stored, repeats, kind="wcore")
+        ours.append(seconds)
+        weighted.append(service.timed(stored, repeats, kind="wcore", weights=weights)[1])
+        theirs += [peer()] if peer else []
+    against: list[Any] = [None] * 3
+    if theirs:
+        seconds = median(timing.seconds for timing in theirs)
+        against = [1000 * seconds, f"`{theirs[0].method}`", seconds / median(ours)]
+    row = [name, graph.edge_count, 1000 * median(ours), *against, median(weighted) / median(ours)]
+    return row, service.wcore(job)
 
 
 def _upload_weights(service: Served, stored: dict[str, Any], graph: Multiplex) -> str:
@@ -99,8 +104,29 @@ def _upload_weights(service: Served, stored: dict[str, Any], graph: Multiplex) -
     return str(service.upload([file], f"/v1/graphs/{stored['id']}/weights")["id"])
 
 
-def _file_to_answer(service: Served, files: list[Path]) -> float:
-    return median_seconds(lambda: service.nodes(service.run(service.upload(files), kind="wcore")), 3)
+def _file_to_answer(
+    service: Served, file: Path, edges: int, peer: Callable[[], Timing] | None
+) -> list[list[Any]]:
+    """A row for the file as it is, and one for the same edges with text for names."""
+    named = file.with_name("named.csv")
+    rows = pl.read_csv(file, infer_schema=False)
+    rows.select(source="gene" + pl.col("source"), target="gene" + pl.col("target"), layer="layer").write_csv(
+        named
+    )
+    del rows
+    ours: dict[Path, list[float]] = {file: [], named: []}
+    theirs = []
+    for _ in range(5):
+        for upload, seconds in ours.items():
+            start = time.perf_counter()
+            service.nodes(service.run(service.upload([upload]), kind="wcore"))
+            seconds.append(time.perf_counter() - start)
+        theirs += [peer().process_seconds] if peer else []
+    against = ["ParGrid's process", median(theirs) if theirs else None]
+    return [
+        [f"{edges:,} edges: upload, `wcore`, Parquet", median(ours[file]), *against],
+        ["the same with text for names, on our side", median(ours[named]), *against],
+    ]
 
 
 def _one_layer(service: Served, edges: int) -> list[Any]:

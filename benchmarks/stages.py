@@ -49,7 +49,7 @@ def measure(options: Options) -> list[Section]:
         keys = np.random.default_rng(0).integers(0, 2**50, (2 * count // 50_000, 50_000))
         rows = [
             [
-                "receive, into Postgres",
+                "receive, durably",
                 seconds["receive"],
                 "write and `fsync` the file",
                 write([file.read_bytes()]),
