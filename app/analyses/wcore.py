@@ -155,8 +155,7 @@ def index_at(saved: StoredJob[WcoreSpec, WcoreResult], lambda_: float | None, ch
 def _lambdas(spec: WcoreSpec, weights: Weights) -> list[float]:
     if isinstance(spec.lambdas, list):
         return spec.lambdas
-    if not weights.is_unit:
-        _refuse_weightless(weights.omega)
+    _refuse_weightless(weights.omega)
     return default_lambdas(weights)
 
 

@@ -68,6 +68,8 @@ class Weights:
 
     def largest_sum(self, count: int) -> float:
         """Return the largest sum that `count` weights of one node make."""
+        if count >= len(self.layer) and not self.per_node:
+            return math.fsum(self.layer)
         if count >= len(self.layer):
             parts = thread_ranges(self.node_count, len(self.own.node))
             gains, owners = zip(

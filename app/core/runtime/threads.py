@@ -2,10 +2,11 @@
 
 import math
 import os
-import threading
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar
+
+from app.core.runtime.affinity import start_thread
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -66,12 +67,10 @@ def parallel_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
         except BaseException as error:
             errors.append(error)
 
-    others = [threading.Thread(target=work, daemon=True) for _ in range(min(thread_count(), len(todo)) - 1)]
-    for thread in others:
-        thread.start()
+    others = [start_thread(work) for _ in range(min(thread_count(), len(todo)) - 1)]
     work()
-    for thread in others:
-        thread.join()
+    for wait in others:
+        wait()
     if errors:
         raise errors[0]
     return [results[number] for number in range(len(todo))]

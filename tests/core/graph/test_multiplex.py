@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from app.core.errors import InputError
 from app.core.graph import Adjacency, Edges, Multiplex, Names, Weights, build, build_adjacency
 from app.core.runtime import Progress, available_cpus, parallel_map
+from app.core.runtime.affinity import start_thread
 from app.core.wcore import wcore
 from tests import naive
 from tests.graphs import graphs, multiplex, weighted_graphs, weights
@@ -71,6 +72,13 @@ def test_every_name_is_found(texts):
 def test_threads_respect_the_container_quota(tmp_path):
     (tmp_path / "cpu.max").write_text("50000 100000\n")
     assert available_cpus(tmp_path) == 1
+
+
+def test_a_new_thread_may_use_all_of_its_callers_cpus():
+    seen = []
+    for _ in range(20):
+        start_thread(lambda: seen.append(available_cpus()))()
+    assert seen == [available_cpus()] * 20
 
 
 def test_parallel_map_keeps_order_and_raises():
