@@ -23,6 +23,10 @@ VALID = {
     "lists": "Source,Target,Type,layer\na,b,Directed,x;y\nb,c,Undirected,x\nc,d,Directed,y\n",
     "nominations": "id,f1,f2,f3\na,b,c,d\nb,c,,\nc,d,a,\nd,a,,\n",
     "matrix": ",a,b,c,d,e\n" + _MATRIX,
+    "stacked": "".join(f"{title}\n,a,b,c,d,e\n{_MATRIX}" for title in "xy"),
+    "stacked numbers": 2 * "0 1 0\n0 0 1\n1 1 0\n",
+    "cytoscape": "SUID,shared name,weight\n1,a (pp) b,2\n2,b (pd) c,3\n",
+    "records": '{"buyer": "a", "seller": "b"}\n{"buyer": "b", "seller": "c"}\n',
     "bare matrix": "".join(line[2:] + "\n" for line in _MATRIX.split()),
     "adjacency list": "a b c d\nb c d\nc d\nd\ne a\n",
     "multiline": "a 2\nb {}\nc {'weight': 2}\nb 1\nc {'weight': 3}\nc 0\n",
@@ -95,3 +99,8 @@ def test_a_damaged_table_gives_a_graph_or_a_refusal(kind):
     assert read(VALID[kind]).graph.edge_count
     for seed in range(settings().max_examples // 15):
         assert outcome(kind, seed), seed
+
+
+def test_a_short_first_row_of_konect_and_mitab_without_its_layer():
+    assert read("% sym\n1 2 NA\n2 3 1 200\n3 4 1 300\n").graph.edge_count == 3
+    assert read(VALID["mitab"], layer_columns="3").graph.edge_count == 0

@@ -126,6 +126,8 @@ def find_delimiter(text: str) -> str:
     for delimiter in DELIMITERS.values():
         if delimiter != " " and delimiter not in text:
             continue
+        if delimiter == " " and fits and " " not in text and "\t" not in text:
+            continue
         rows = head_rows(text, delimiter, 60)
         body = [row.cells for row in rows if not row.marked] or [row.cells for row in rows]
         widths = Counter(len(cells) for cells in body if len(cells) > 1)

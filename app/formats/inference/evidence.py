@@ -1,5 +1,6 @@
 """What the values of unnamed columns say about their roles."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise, permutations
@@ -7,7 +8,7 @@ from itertools import pairwise, permutations
 import polars as pl
 
 from app.formats.inference.dates import look_like_dates
-from app.formats.inference.numbers import ERROR_CELLS, NO_VALUE, NUMBER, amounts
+from app.formats.inference.numbers import ERROR_CELLS, NO_VALUE, NUMBER, amounts, may_be_amount
 from app.formats.options import ReadOptions
 
 CLOCK = r"^[0-9]{1,2}:[0-9]{2}(:[0-9.]+)?( ?[AaPp][Mm])?$"
@@ -67,7 +68,11 @@ class Profile:
 
     @cached_property
     def is_binary(self) -> bool:
-        return len(self.values) <= 6 and self.is_amount and self.amounts.drop_nulls().is_in([0.0, 1.0]).all()
+        if self.is_whole:
+            return self.span[0] >= 0 and self.span[1] <= 1
+        if len(self.values) > 6 or not all(map(may_be_amount, self.values)):
+            return False
+        return self.is_amount and self.amounts.drop_nulls().is_in([0.0, 1.0]).all()
 
     @property
     def mostly_numbers(self) -> bool:
@@ -163,6 +168,8 @@ def infer_roles(
 
 def _without_gaps(cells: pl.Series) -> pl.Series:
     """Numeric ids without the few cells that say NA."""
+    if not cells.cast(pl.Float64, strict=False).fill_nan(None).has_nulls():
+        return cells
     given = cells.replace(list(NO_VALUE), None)
     is_numeric = (
         given.count() > 0.8 * len(cells) and given.cast(pl.Float64, strict=False).count() == given.count()
@@ -172,7 +179,7 @@ def _without_gaps(cells: pl.Series) -> pl.Series:
 
 def _without_points(cells: pl.Series) -> pl.Series:
     """Whole numbers that NumPy or a spreadsheet wrote as 1.0 or 1e+00, in their plain spelling."""
-    if not cells.head(1).str.contains("^[0-9]+[.eE]").any():
+    if not re.match("[0-9]+[.eE]", str(cells.first())):
         return cells
     numbers = cells.cast(pl.Float64, strict=False)
     whole = numbers.cast(pl.Int64, strict=False)

@@ -82,6 +82,9 @@ def sample_of(batches: Iterable[pl.DataFrame], rows: int) -> pl.DataFrame:
     """A systematic sample of about `rows` rows, in contiguous runs so that sort order and repeats show."""
     runs, done = [], 0
     for batch in batches:
+        if rows <= _RUNS * _RUN_ROWS:
+            runs.append(batch)
+            continue
         position = pl.int_range(done, done + batch.height)
         runs.append(batch.filter(position % max(1, rows // _RUNS) < _RUN_ROWS))
         done += batch.height
@@ -203,7 +206,8 @@ def _fixed_layout(source: Source, rows: Sequence[Row], options: ReadOptions) -> 
         layout.directed = konect[1] == "asym"
         layout.has_sizes = len(comments) == 1  # else the second comment holds them
         others = {filled(row.cells) for row in body[1:]}
-        if layout.has_sizes and options.header == "auto" and others and widths - others == {3}:
+        are_counts = all(map(str.isdecimal, filter(None, body[0].cells)))
+        if layout.has_sizes and options.header == "auto" and others and widths - others == {3} and are_counts:
             layout.width, layout.first_line, layout.sizes = max(others), body[0].line + 1, body[0]
         return layout
     numbered = all(cell.isdecimal() for row in body for cell in row.cells[:2])

@@ -87,6 +87,11 @@ def amounts(cells: pl.Series, absent: float | None = None) -> pl.Series:
     )
 
 
+def may_be_amount(cell: str) -> bool:
+    """False for most of the words that `amounts` does not read, at less cost."""
+    return not cell[0].isalpha() or cell.lower() in _FLAGS or cell in NO_VALUE
+
+
 def points_may_group(cells: pl.Series) -> bool:
     """Whether the cells, which hold points, could all be whole numbers with their thousands marked off."""
     pointed = cells.str.contains(_EITHER % r"\.")

@@ -27,7 +27,8 @@ _AMOUNT = (
     "[a-z]+(?:weight|count)|weight[a-z]+|(?:combined|confidence)score"
     "|(?:trade|export|import)(?:value|flow)[a-z]*|similarity|intensity|duration"
     "|(?:total)?(?:amount|flow|volume|trips|passengers)|freq(?:uency)?|n|counts|times"
-    "|nbr|numberof(?:connections|contacts|interactions|messages|calls|trips|synapses)|synapses|gewicht|peso|poids"
+    "|nbr|numberof(?:connections|contacts|interactions|messages|calls|trips|synapses)|synapses"
+    "|trade|flows|migrants|commuters|gewicht|peso|poids"
 )
 _COMMON_NOUN = re.compile(
     "(name|node|vertex|vertice|entity|entitie|label|code|item|title|type|categor(y|ie)|class|group|member|person"
@@ -76,7 +77,7 @@ _NAMES = {
     "layer": [
         f"{_LAYER}|(?:source|src|from){_LAYER}|{_LAYER}(?:source|src|from|1|a|i)",
         _RELATION,
-        "l|ebene|couche|capa|camada",
+        "l|ebene|couche|capa|camada|layers|(?:(?:edge|link|tie|relation)?type|relation(?:ship)?|channel|mode)s",
     ],
     "target_layer": [f"(?:target|tgt|dst|to){_LAYER}|{_LAYER}(?:target|tgt|dst|to|2|b|j)"],
     "time": [

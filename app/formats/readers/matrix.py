@@ -8,10 +8,11 @@ from itertools import chain, islice
 import numpy as np
 import polars as pl
 
+from app.core.errors import InputError
 from app.core.graph import listed
 from app.formats.collect import Collector
 from app.formats.inference import ERROR_CELLS, NO_VALUE, Row, amounts, filled
-from app.formats.inference.numbers import TOTAL
+from app.formats.inference.numbers import TOTAL, normalize_numbers
 from app.formats.readers.adjacency import add_entries, matrix_edges
 from app.formats.readings.matrix import Matrix, ends_square, find_matrix, fold
 from app.formats.sources import Source
@@ -228,7 +229,12 @@ def _entries(
             raise source.error("bad_row", detail, row.line, unit)
         flat += row.cells[start : start + width] + [""] * (width - max(count, 0))
     cells = pl.Series(flat, dtype=pl.String)
-    values = amounts(cells, absent=0)
+
+    def fault(at: int, code: str, detail: str) -> InputError:
+        return source.error(code, detail, rows[at // width].line, unit)
+
+    has_commas = cells.str.contains(",", literal=True).any()
+    values = amounts(normalize_numbers(cells, fault) if has_commas else cells, absent=0)
     at_row, at_column = np.divmod(cells.is_in([*NO_VALUE[1:], *ERROR_CELLS]).arg_true().to_numpy(), width)
     if len(missing := at_row[at_row + first_row != at_column]):
         unknown.append((rows[missing[0]].line, len(missing)))
@@ -236,7 +242,7 @@ def _entries(
         at = bad.arg_true()[0]
         column = start + at % width + 1
         detail = f"{flat[at][:100]!r} in column {column} is no number. Write 0 for no edge."
-        raise source.error("bad_number", detail, rows[at // width].line, unit)
+        raise fault(at, "bad_number", detail)
     weights = values.to_numpy()
     row_of, column_of = np.divmod(found := np.flatnonzero(weights), width)
     lines = np.array([row.line for row in rows])[row_of]

@@ -4,6 +4,7 @@ The evidence is that the parts of such a cell also stand alone, or in other list
 is common within one name (`Maize, green`), so it takes more.
 """
 
+import re
 from collections import Counter
 
 import polars as pl
@@ -43,7 +44,7 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
 def warn_of_node_lists(table: Table, reading: Reading) -> list[Reading]:
     """A cell such as `bo;cy` is one name, unless the table is read as an adjacency list."""
     sources, targets = (table[reading.roles[end]] for end in ("source", "target"))
-    if targets.is_whole or not targets.cells.head(1000).str.contains("[;|,]").any():
+    if targets.is_whole or not re.search("[;|,]", "".join(targets.cells.head(1000).drop_nulls().to_list())):
         return []
     names = pl.concat([sources.values, targets.values])
     if all(_listed_share(targets.values, names, name) < 0.5 for name in _USUAL):
@@ -54,7 +55,7 @@ def warn_of_node_lists(table: Table, reading: Reading) -> list[Reading]:
 
 
 def _may_be_lists(cells: pl.Series) -> bool:
-    return cells.str.contains(r"[;|,/+\[]").any()
+    return bool(re.search(r"[;|,/+\[]", "".join(cells.to_list())))
 
 
 def _listed_share(cells: pl.Series, names: pl.Series, separator: str) -> float:

@@ -194,6 +194,7 @@ def _values(cells: Sequence[list[str]], size: int) -> Floats | None:
     """The upper left corner, with NaN for an empty cell. None if it holds anything but numbers."""
     size = min(size, _MAX_JUDGED)
     flat = pl.Series([cell for row in cells for cell in (row[:size] + [""] * size)[:size]], dtype=pl.String)
+    flat = flat.str.replace_all(",([0-9]{3})[,.]", "${1}")  # thousands
     values = amounts(flat, absent=np.nan)
     return None if values.has_nulls() or not size else values.to_numpy().reshape(len(cells), size)
 

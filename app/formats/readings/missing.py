@@ -10,6 +10,7 @@ import polars as pl
 
 from app.formats.collect import Collector
 from app.formats.inference import ERROR_CELLS, NO_VALUE
+from app.formats.inference.numbers import may_be_amount
 from app.formats.numbering import may_hold_any
 from app.formats.readings.reading import Reading, Table
 
@@ -28,6 +29,9 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
         column = table[reading.roles[role]]
         if column.is_whole and column.whole.head(100).drop_nulls().n_unique() >= 3:  # the usual case, cheaply
             markers[role] = [*ERROR_CELLS, *NO_VALUE]
+            continue
+        if not all(map(may_be_amount, column.cells.head(10).drop_nulls())):  # among words
+            markers[role] = [*ERROR_CELLS]
             continue
         is_marker = column.values.is_in([*NO_VALUE, *ERROR_CELLS])
         others = column.values.filter(~is_marker)

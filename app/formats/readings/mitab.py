@@ -32,7 +32,7 @@ def readings(table: Table) -> list[Reading]:
             collector.notes.zero_rows += int(negative.sum())
             rows = rows.filter(~negative)
         rows = rows.with_columns(pl.col("source", "target").str.replace(r"\|.*", "").replace(["-", ""], None))
-        if roles.get("layer") != _TYPE:
+        if roles.get("layer") != _TYPE or "layer" not in rows:
             return rows
         rows = rows.with_columns(pl.col("layer").str.split("|")).explode("layer")
         named = pl.col("layer").str.replace(rf'{_TERM}\("?(.+?)"?\)$', "${2}")

@@ -54,12 +54,12 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
     ]
     spare = [c for c in spare if table[c].is_amount or not _NOTE.fullmatch(plain(table.names[c]))]
     is_string = any(plain(table.names[column]) == "combinedscore" for column in totals)
-    numeric = [c for c in spare if table[c].is_amount and not _COVARIATE.fullmatch(table.names[c][:100])]
+    numeric = [c for c in spare if _is_relation(table, c) and not _COVARIATE.fullmatch(table.names[c][:100])]
     columns = [c for c in numeric if is_string or table[c].is_binary or _zero_share(table, c) >= 0.1]
     if len(columns) < 2 or (not is_string and not any(_zero_share(table, column) % 1 for column in columns)):
         return []
     layered = _with_layers(table, reading, columns)
-    ties = pl.DataFrame({str(c): table[c].amounts.fill_null(0) > 0 for c in columns})
+    ties = pl.DataFrame({str(c): table[c].amounts.fill_null(0) != 0 for c in columns})
     all_tied = ties.sum_horizontal().min() != 0 and sum(not column.all() for column in ties) >= 2
     binary = all(table[column].is_binary for column in columns)
     has_weight = "weight" in roles and roles["weight"] not in (*columns, *totals)
@@ -76,12 +76,23 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
         return [layered.warning(f"{shown} were each read as a layer. For one layer, add layer_columns=none.")]
     # Where only some pairs are listed, and most of them have a flag, the flags describe edges.
     lists_absences = has_all_pairs or int((ties.sum_horizontal() == 0).sum()) > table.sample.height / 2
-    if all_tied or are_all or (not has_weight and lists_absences and 2 * len(columns) >= len(spare)):
+    are_covariates = has_weight and binary and has_all_pairs  # as in a table for a gravity model
+    if (
+        (all_tied and not are_covariates)
+        or are_all
+        or (not has_weight and lists_absences and 2 * len(columns) >= len(spare))
+    ):
         return [layered, reading.selected_by(layer_columns="none", zeros="keep")]
     shown, query = listed([table.names[column] for column in columns]), layered.query["layer_columns"][:200]
     return [
         reading.warning(f"Every row is one edge. If {shown} are each a layer, add layer_columns={query}.")
     ]
+
+
+def _is_relation(table: Table, column: int) -> bool:
+    """Whether it holds amounts, or the signs of a signed relation."""
+    cells = table[column]
+    return cells.is_amount or (cells.is_whole and cells.span[0] >= -5 and cells.span[1] <= 5)
 
 
 def _zero_share(table: Table, column: int) -> float:

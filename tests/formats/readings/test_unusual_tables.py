@@ -151,3 +151,25 @@ def test_a_matrix_whose_last_columns_have_no_label():
 def test_a_link_to_null_is_dropped_and_counted():
     graph, report = read(json.dumps({"links": [{"source": 0, "target": end} for end in (1, None, 2)]}))
     assert (graph.edge_count, report.incomplete_rows) == (2, 1)
+
+
+def test_a_plural_names_the_layers_unless_it_counts_them():
+    assert counts("from,to,layers\na,b,x\nb,c,y\na,c,x; y\n") == (3, 4, 2)
+    assert counts("from,to,layers\na,b,1\nb,c,1\na,c,2\n") == (3, 3, 1)
+
+
+def test_thousands_in_a_matrix():
+    def matrix(last):
+        return f";a;b;c\na;0;1,500;0\nb;0;0;2,250\nc;{last};0;0\n"
+
+    assert read(matrix("1,000,000")).graph.weighted_edges()[1].sum() == 1_003_750
+    assert read(matrix("0,25")).graph.weighted_edges()[1].sum() == 4
+    assert refusal(matrix("7")).startswith("ambiguous_number")
+
+
+def test_all_pairs_with_a_signed_relation_or_with_covariates():
+    pairs = [(u, v) for u in range(8) for v in range(u)]
+    signed = "".join(f"{u},{v},{u % 3 - 1},{v % 3}\n" for u, v in pairs)
+    assert read("from,to,liking,talk\n" + signed).graph.layers == ("liking", "talk")
+    gravity = "".join(f"{u},{v},{u + v},{u % 2},{v % 2}\n" for u, v in pairs)
+    assert counts("exporter,importer,trade,border,language\n" + gravity) == (8, 28, 1)
