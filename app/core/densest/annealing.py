@@ -15,7 +15,14 @@ from app.core.runtime import no_alloc, parallel_map
 _TEMPERATURES = (0.1, 0.03, 0.15, 0.07)
 _COOLING = 0.04
 _SMOOTHING = 100.0
-_THRESHOLD_TEMPERATURES, _THRESHOLD_COOLING, _THRESHOLD_WIDTHS = (0.2, 0.12, 0.3), 0.25, (0.3, 0.5)
+_THRESHOLD_PLANS = (
+    (0.2, 0.3, 1.0, False),
+    (0.2, 0.5, 1.6, True),
+    (0.2, 0.3, 0.7, False),
+    (0.2, 0.45, 1.2, True),
+    (0.25, 0.3, 1.0, False),
+)
+"""The first temperature, the cooling, the width as a share of the threshold, and whether widths adapt."""
 _SWEEPS = 3000
 _LONGEST_RUN = 3e7
 _EXTRA_NODES = 150
@@ -74,21 +81,19 @@ def _run(incumbent: Incumbent, start: Start, nodes: Int32s, turn: int, budget: f
     limits = Limits(rules.min_size, rules.max_size, fixed, rules.connected, problem.graph.adjacency)
     if start.layers:
         graph = problem.graph.with_layers([problem.graph.layers[layer] for layer in start.layers])
-        problem, factor = (
-            Problem(graph, Weights.of(graph), "common", 1.0),
-            problem.terms.powers[len(start.layers)],
-        )
+        problem = Problem(graph, Weights.of(graph), "ml" if start.threshold else "common", problem.beta)
+        factor = 1.0 if start.threshold else incumbent.problem.terms.powers[len(start.layers)]
     graph, count, density = problem.graph, len(nodes), incumbent.scale / factor
-    hottest, cooling, width = _TEMPERATURES[turn % len(_TEMPERATURES)], _COOLING, 0.0
+    hottest, cooling, width, adapts = _TEMPERATURES[turn % len(_TEMPERATURES)], _COOLING, 0.0, False
     if start.threshold:
-        hottest, cooling = _THRESHOLD_TEMPERATURES[turn % len(_THRESHOLD_TEMPERATURES)], _THRESHOLD_COOLING
-        width = start.threshold * _THRESHOLD_WIDTHS[turn % len(_THRESHOLD_WIDTHS)]
+        hottest, cooling, width, adapts = _THRESHOLD_PLANS[turn % len(_THRESHOLD_PLANS)]
+        width *= start.threshold
     elif problem.objective == "common" and graph.layer_count > 1:
         width = _SMOOTHING * hottest * (start.found.density / factor or density)
     proposals = count * min(5 * count, _SWEEPS * (4 if start.threshold else 1))
     least = density * (0.7 if start.threshold else 0.1)
     plan = Schedule(
-        hottest, cooling, width, start.threshold, least, budget / problem.work_factor, proposals, seed
+        hottest, cooling, width, start.threshold, adapts, least, budget / problem.work_factor, proposals, seed
     )
     inside, best, is_logged = np.zeros((3, count), np.bool_)
     best[np.searchsorted(nodes, start.found.nodes)] = True
@@ -96,7 +101,17 @@ def _run(incumbent: Incumbent, start: Start, nodes: Int32s, turn: int, budget: f
     touched, journal = np.zeros((2, count + 1), np.int32)
     degree, edges, stamp = np.zeros(graph.slot_count), np.zeros(graph.layer_count), np.zeros(count, np.int64)
     sets = inside, best, degree, edges, problem.sorted_coordinates.copy()
-    chain = Chain(*sets, value, updated - 1, touched, last_change, journal, is_logged, stamp)
+    chain = Chain(
+        *sets,
+        value,
+        updated - 1,
+        touched,
+        last_change,
+        journal,
+        is_logged,
+        stamp,
+        np.zeros(graph.layer_count),
+    )
     density = run_chain(graph.adjacency, problem.terms, limits, plan, chain)
     return start._replace(found=Found(float(density * factor), nodes[best]))
 
@@ -104,7 +119,7 @@ def _run(incumbent: Incumbent, start: Start, nodes: Int32s, turn: int, budget: f
 def _candidates(problem: Problem, start: Start, value: Floats) -> Int32s:
     """The start's nodes, those with the most edges into it, and its best hints."""
     graph, members = problem.graph, start.found.nodes
-    links, extra = np.zeros(graph.node_count), len(members) + _EXTRA_NODES
+    links, extra = np.zeros(graph.node_count), (len(members) + _EXTRA_NODES) * (2 if start.threshold else 1)
     if start.layers:
         value = value * np.isin(np.arange(graph.layer_count), start.layers)[graph.adjacency.slot_layer]
     _count_links(graph.adjacency, problem.terms.amount, members, value, links)

@@ -10,6 +10,8 @@ from app.core.densest.problem import Terms, amount_of, term
 from app.core.graph import Adjacency
 from app.core.runtime import no_alloc
 
+_STEEPENING, _FLATTENING = 0.007, 0.003
+
 
 class Chain(NamedTuple):
     """The state of one chain. All arrays start as zeros, but for `best`, `order` and `updated`.
@@ -24,6 +26,7 @@ class Chain(NamedTuple):
         last_change: (n,) What the last proposal to move each node would have gained.
         journal, is_logged: (n,) The nodes that have moved since `best` was written.
         stamp: (n,) The marks of `_is_cut_node`.
+        slope: (L,) With a threshold, the part of a layer that each missing edge costs.
     """
 
     inside: Bools
@@ -38,6 +41,7 @@ class Chain(NamedTuple):
     journal: Int32s
     is_logged: Bools
     stamp: Int64s
+    slope: Floats
 
 
 class Limits(NamedTuple):
@@ -58,6 +62,8 @@ class Schedule(NamedTuple):
         width: The first width of the smoothing, in edges; 0 for none.
         threshold: If 0, a soft minimum over the layers. Else threshold · (the layers that reach it)^β, where
             a layer within the width of it counts in part. Layers then join and leave T as the nodes move.
+        adapts: With a threshold, whether each layer has a width of its own, which shrinks while the layer
+            falls short and grows otherwise. If not, all widths shrink together.
         least_density: The least that a node must add to the sum of the terms to pay for itself.
     """
 
@@ -65,6 +71,7 @@ class Schedule(NamedTuple):
     cooling: float
     width: float
     threshold: float
+    adapts: bool
     least_density: float
     budget: float
     proposals: int
@@ -81,23 +88,36 @@ def _uniform(seed: int, draw: int) -> float:
 
 
 @no_alloc.inline
-def _ramp(count: float, threshold: float, width: float) -> float:
-    """How far a layer with `count` edges counts as reaching the threshold: from 0 to 1 over `width` edges."""
-    low = max(threshold - width, 0.0)
-    return min(max((count - low) / (threshold - low), 0.0), 1.0)
+def _ramp(missing: float, slope: float) -> float:
+    """How far a layer that lacks `missing` edges counts as reaching the threshold, from 0 to 1."""
+    return min(max(1 - missing * slope, 0.0), 1.0)
 
 
 @no_alloc.subroutine
-def _layer_term(terms: Terms, chain: Chain, threshold: float, width: float) -> float:
-    """The term of the layers, smoothed as `Schedule` says. With a `threshold`, the layers that reach it."""
+def _set_slopes(terms: Terms, plan: Schedule, chain: Chain, done: float) -> tuple[float, int]:
+    """Set the slopes for a sweep. Returns the sum of the layers' ramps, and how many reach the threshold."""
+    steepest, total, reaching = 1e6 / plan.threshold if len(terms.amount) else 1.0, 0.0, 0
+    for layer in range(len(chain.edges)):
+        missing, slope = plan.threshold - chain.edges[layer], chain.slope[layer]
+        if not plan.adapts:
+            slope = 1 / max(plan.width * (1 - done / 0.9), 1 / steepest)
+        elif 0 < missing * slope < 1:
+            slope *= 1 + _STEEPENING
+        else:
+            slope *= 1 - _FLATTENING * (1 - done) ** 2
+        chain.slope[layer] = min(max(slope, 1 / plan.width), steepest)
+        total, reaching = total + _ramp(missing, chain.slope[layer]), reaching + (missing <= 0)
+    return total, reaching
+
+
+@no_alloc.subroutine
+def _layer_term(terms: Terms, chain: Chain, width: float) -> float:
+    """The term of the layers, or with a `width` the soft minimum of their edges."""
     if width == 0:
         return term(terms, chain.edges, chain.order, 0, len(chain.order))
     fewest, total = np.inf, 0.0
     for count in chain.edges:
         fewest = min(fewest, count)
-        total += _ramp(count, threshold, width) if threshold else 0.0
-    if threshold:
-        return total
     for count in chain.edges:
         if count - fewest < 12 * width:
             total += np.exp((fewest - count) / width) if count > fewest else 1.0
@@ -169,7 +189,7 @@ def _flip_if(
         for s in range(first, last):
             edges[slot_layer[s]] += sign * degree[s]
         if width >= 0:
-            total = _layer_term(terms, chain, 0.0, width)
+            total = _layer_term(terms, chain, width)
             work += len(order) * (3 if width else 1)
     stays = total >= least
     inside[v] ^= stays
@@ -201,13 +221,14 @@ def _begin(adjacency: Adjacency, terms: Terms, chain: Chain) -> tuple[float, int
         if chain.best[u] and terms.by_node:
             chain.value[u] = term(terms, chain.degree, chain.order, node_start[u], node_start[u + 1])
         total, size = total + chain.value[u], size + chain.best[u]
-    return total if terms.by_node else _layer_term(terms, chain, 0.0, 0.0), size
+    return total if terms.by_node else _layer_term(terms, chain, 0.0), size
 
 
 @no_alloc.kernel
 def run_chain(adjacency: Adjacency, terms: Terms, limits: Limits, plan: Schedule, chain: Chain) -> float:
     """Metropolis sweeps with geometric cooling. Start from `chain.best`, and return its final density.
 
+    With a threshold the start itself is not counted, so that the result says how good the threshold is.
     A move's change is what it adds to the sum of the terms, in units of the density, less what it adds to
     the size. A node whose last change was far below the temperature is skipped in most sweeps. To exchange
     nodes at a limit, the size may pass it a little, for a `penalty` a node. That adapts so that about half
@@ -215,8 +236,8 @@ def run_chain(adjacency: Adjacency, terms: Terms, limits: Limits, plan: Schedule
     """
     inside, best, last_change, threshold = chain.inside, chain.best, chain.last_change, plan.threshold
     least_size, most_size = limits.min_size, limits.max_size
-    (total, size), layers = _begin(adjacency, terms, chain), 0.0
-    highest, density = total / size, max(total / size, plan.least_density)
+    (total, size), layers, reaching = _begin(adjacency, terms, chain), 0.0, 0
+    highest, density = 0.0 if threshold else total / size, max(total / size, plan.least_density)
     work, turn, logged, penalty = 0, 0, 0, 0.5
     # Invariant: `chain` describes the set `inside`, whose (smoothed) terms sum to `total`. `best` has density
     # `highest`, and differs from `inside` only in `journal[:logged]`.
@@ -226,12 +247,11 @@ def run_chain(adjacency: Adjacency, terms: Terms, limits: Limits, plan: Schedule
         temperature = plan.hottest * cooled if done < 0.97 else 1e-9
         width = plan.width * cooled * temperature / plan.hottest
         if threshold:
-            width = max(plan.width * (1 - done / 0.9), 1e-6 * threshold if len(terms.amount) else 1.0)
-            layers = _layer_term(terms, chain, threshold, width)
+            layers, reaching = _set_slopes(terms, plan, chain, done)
             total = threshold * power(layers, terms.beta)
             density, work = max(total / size, plan.least_density), work + len(chain.edges)
         elif width:
-            total = _layer_term(terms, chain, 0.0, width)
+            total = _layer_term(terms, chain, width)
         for v in range(len(inside)):
             turn += 1
             draw, sign = _uniform(plan.seed, 2 * turn), -1 if inside[v] else 1
@@ -242,13 +262,13 @@ def run_chain(adjacency: Adjacency, terms: Terms, limits: Limits, plan: Schedule
                 continue
             price = sign + penalty * (outside - max(size - most_size, least_size - size, 0))
             least = total + density * (price + temperature * np.log(_uniform(plan.seed, 2 * turn + 1)))
-            reached = layers
+            reached, gained = layers, 0
             if threshold:
-                for s in range(adjacency.node_start[v], adjacency.node_start[v + 1]):
-                    if chain.degree[s]:
-                        count = chain.edges[adjacency.slot_layer[s]]
-                        reached += _ramp(count + sign * chain.degree[s], threshold, width)
-                        reached -= _ramp(count, threshold, width)
+                for s in range(np.uint64(adjacency.node_start[v]), np.uint64(adjacency.node_start[v + 1])):
+                    layer, added = np.uint32(adjacency.slot_layer[s]), sign * chain.degree[s]
+                    missing, slope = threshold - chain.edges[layer], chain.slope[layer]
+                    reached += _ramp(missing - added, slope) - _ramp(missing, slope)
+                    gained += int(missing <= added) - int(missing <= 0)
                 moved = threshold * power(max(reached, 0.0), terms.beta)
                 cost = 4 + adjacency.node_start[v + 1] - adjacency.node_start[v]
                 if moved >= least:
@@ -272,9 +292,10 @@ def run_chain(adjacency: Adjacency, terms: Terms, limits: Limits, plan: Schedule
             chain.journal[logged] = v
             logged += not chain.is_logged[v]
             chain.is_logged[v] = True
-            exact = total
-            if width and (total > highest * size or not threshold):
-                exact, work = _layer_term(terms, chain, 0.0, 0.0), work + len(chain.edges)
+            reaching += gained
+            exact = threshold * power(float(reaching), terms.beta) if threshold else total
+            if width and (exact > highest * size or not threshold):
+                exact, work = _layer_term(terms, chain, 0.0), work + len(chain.edges)
             density = max((total if threshold else exact) / size, highest / 2, plan.least_density)
             if exact > highest * size * (1 + 1e-12) and outside == 0:
                 highest = exact / size

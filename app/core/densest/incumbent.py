@@ -26,7 +26,7 @@ class Start(NamedTuple):
     hints: Int32s = np.empty(0, np.int32)
     """Nodes to try even if they are far from the set, the most promising first."""
     layers: tuple[int, ...] = ()
-    """For `ml`, a set of layers T to keep fixed."""
+    """For `ml`, a set of layers T to keep fixed, or with a `threshold` to choose from."""
     threshold: float = 0.0
     """For `ml`, a number of edges that as many layers as possible are to reach."""
 

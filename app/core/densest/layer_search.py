@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from app.core.arrays import Int64s
 from app.core.densest.annealing import anneal
 from app.core.densest.density import measure, ml_layers
 from app.core.densest.incumbent import Incumbent, Start
@@ -11,14 +12,14 @@ from app.core.densest.problem import Found
 
 _EFFORT, _EFFORT_EDGES = (0.4, 12), 2e5
 _GENERATIONS = 3
-_FACTORS = (0.25, 0.35, 0.5, 0.7, 0.85, 1.2, 1.4, 2.0, 2.8, 4.0)
-_NEAR_FACTORS = ((0.85, 0.92, 1.0, 1.08, 1.17), (0.94, 0.97, 1.0, 1.03, 1.06), (0.97, 1.0, 1.03))
-_PARENTS = (4, 3, 3)
-_HINTS, _CHAIN_WORK = 2000, 6e6
+_FACTORS = (1.0, 0.25, 0.35, 0.5, 0.7, 0.85, 1.2, 1.4, 2.0, 2.8, 4.0)
+_STAGES = ((4, (0.85, 0.92, 1.0, 1.08, 1.17)), (3, (0.96, 1.0, 1.04)), (4, (1.0,)))
+"""How many of the best thresholds are tried again, and at which multiples."""
+_HINTS, _CHAIN_WORK, _MOST_CHAINS, _LEFT_OUT, _FEW_LAYERS = 2000, 5e6, 48, 16, 24
 
 
 def search_layers(starts: Sequence[Start], incumbent: Incumbent, budget: float) -> list[Start]:
-    """Return the best sets of a search that takes up to 12 times `budget`, the more the smaller the graph."""
+    """Return the best sets of a search that takes up to 21 times `budget`, the more the smaller the graph."""
     effort = float(np.clip(_EFFORT_EDGES / incumbent.problem.graph.edge_count, *_EFFORT))
     if incumbent.problem.objective == "ml":
         return _search_thresholds(starts, incumbent, effort * budget)
@@ -44,24 +45,45 @@ def _search_thresholds(starts: Sequence[Start], incumbent: Incumbent, budget: fl
     """
     problem, graph = incumbent.problem, incumbent.problem.graph
     hints = np.argsort(-np.diff(graph.adjacency.node_start), kind="stable")[:_HINTS].astype(np.int32)
-    budget /= 1 + len(_PARENTS)
+    ends: list[Start] = []
 
-    def threshold_of(found: Found) -> float:
+    def run(trials: list[Start]) -> None:
+        share = budget / 4
+        trials *= max(1, min(int(share / _CHAIN_WORK), _MOST_CHAINS) // max(len(trials), 1))
+        ends.extend(anneal(trials, incumbent, share / max(len(trials), 1)))
+
+    def layers_of(found: Found) -> tuple[Int64s, float]:
+        """T, from the thinnest layer up, and t."""
         edges = measure(graph, problem.weights, found.nodes).layer_strengths
-        return float(np.sort(edges)[-max(int(ml_layers(edges, problem.beta).weight), 1)])
+        layers = np.argsort(edges, kind="stable")[-max(int(ml_layers(edges, problem.beta).weight), 1) :]
+        return layers, float(edges[layers[0]])
 
-    def around(found: Found, factors: Sequence[float]) -> list[Start]:
-        middle = threshold_of(found)
-        values = middle * np.array(factors)
+    def start_at(found: Found) -> Start:
+        return Start(found, hints, threshold=layers_of(found)[1])
+
+    def around(start: Start, factors: Sequence[float]) -> list[Start]:
+        values = start.threshold * np.array(factors)
         if not graph.weighted:
-            values = np.unique(np.maximum(np.r_[np.rint(values), middle - 1, middle + 1], 1))
-        return [Start(found, hints, threshold=float(value)) for value in values if value > 0]
+            values = np.unique(np.rint(np.r_[values, start.threshold + np.sign(values - start.threshold)]))
+        return [start._replace(threshold=float(value)) for value in values if value > 0]
 
-    others = sorted((start.found for start in starts), key=lambda found: -len(found.nodes))[:1]
-    trials = around(incumbent.best, (1.0, *_FACTORS)) + around(others[0], (0.25, 0.5, 1.0))
-    ends = anneal(trials, incumbent, budget / max(len(trials), 1))
-    for parents, factors in zip(_PARENTS, _NEAR_FACTORS, strict=True):
-        trials = [trial for found in _densest(ends, parents) for trial in around(found, factors)]
-        trials *= max(1, min(int(budget / _CHAIN_WORK / max(len(trials), 1)), 3))
-        ends += anneal(trials, incumbent, budget / max(len(trials), 1))
+    def leaders(count: int) -> list[Start]:
+        """The best end of each of the `count` best choices of a threshold and layers."""
+        firsts: dict[object, Start] = {}
+        for end in sorted(
+            [*ends, start_at(incumbent.best)], key=lambda end: -round(end.found.density / incumbent.scale, 9)
+        ):
+            firsts.setdefault((end.layers, end.threshold), end)
+        return list(firsts.values())[:count]
+
+    largest = max((start.found for start in starts), key=lambda found: len(found.nodes))
+    run(around(start_at(incumbent.best), _FACTORS) + around(start_at(largest), (0.25, 0.5, 1.0)))
+    for count, factors in _STAGES:
+        run([trial for end in leaders(count) for trial in around(end, factors)])
+    layers, best = layers_of(incumbent.best)[0], start_at(incumbent.best)
+    if best.threshold and 1 < len(layers) <= _FEW_LAYERS:
+        rests = (np.delete(np.arange(graph.layer_count), layer).tolist() for layer in layers[:_LEFT_OUT])
+        run([best._replace(layers=tuple(rest)) for rest in rests])
+        run([trial for end in leaders(6) for trial in around(end, (1.0,))])
+    run([trial for end in leaders(3) for trial in around(end, (1.0,))])
     return [Start(found) for found in _densest(ends, 4)]

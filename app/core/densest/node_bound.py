@@ -10,7 +10,7 @@ from app.core.densest.loads import minimize_largest_load, round_to_sets, size_su
 from app.core.densest.pruning import prune
 
 _FEWEST_ROUNDS, _WORK_PER_ROUND = 48, 1e6
-_PEELS, _PEELED_NODES = 6, 3000
+_PEELS, _PEELED_NODES, _PEELED_EDGES = 6, 3000, 400_000
 _EFFORT = 2
 
 
@@ -39,7 +39,7 @@ class NodeBound:
         top = self._relaxation.sub.within(np.argsort(-self._rank, kind="stable")[:count])
         return [
             *round_to_sets(self._relaxation, incumbent, self._rank, 0),
-            *peeled_starts(top, incumbent, _PEELS),
+            *peeled_starts(top, incumbent, _PEELS if top.problem.graph.edge_count < _PEELED_EDGES else 2),
         ]
 
     def prove(self, budget: float) -> None:
