@@ -322,6 +322,7 @@ DENSEST = Kind(
         {"kind": "densest", "objective": "ml", "method": "exact", "layers": ["chat"]},
         {"kind": "densest", "method": "wfc", "summarizer": {"type": "max_min"}},
         {"kind": "densest", "connected": True, "max_size": 4, "count": 2},
+        {"kind": "densest", "objective": "ml", "beta": 2, "max_size": 5},
         {"kind": "densest", "objective": "common", "direction": "both", "strength": True},
     ],
     directions=("ignore", "both"),

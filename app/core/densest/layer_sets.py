@@ -1,7 +1,7 @@
 """The bound for `ml` and `common`: best-first branch and bound over the sets T of layers."""
 
 import heapq
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from app.core.densest.loads import (
 )
 from app.core.densest.mixing import Links, Mixture, Orientation, Pairs, even_loads, orient_edges
 from app.core.densest.pruning import degree_caps
+from app.core.densest.thresholds import Thresholds
 from app.core.tolerance import with_tolerance
 
 _SWEEPS, _ROUNDS, _EXPANSIONS = 40, 100, 4
@@ -24,8 +25,9 @@ _ACTIVE = 0.8
 MANY_LAYERS = 12
 _FEWEST_SOLVES = 4
 _FAMILY_WORK = 40_000
-_TARGET = 0.45
-_EFFORT = 2
+_EFFORT, _NEAR = 2, 1.1
+_EFFORT_BY_EDGES = (0, 3500, 50_000, 250_000, 2.5e9), (0.5, 3.5, 3.5, 1, 1e4)
+"""With many layers: more on small graphs, where it is cheap, and enough for some dozens of solves on all."""
 
 
 @dataclass(order=True)
@@ -38,12 +40,14 @@ class _Family:
     required: Int32s = field(compare=False)
     optional: Int32s = field(compare=False)
     """In descending order of their single-layer bounds."""
-    priority: Floats | None = field(compare=False, default=None)
-    """Once its own relaxation is solved, how much each layer promises to branch on."""
 
     @property
     def more(self) -> int:
         return self.size - len(self.required)
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.optional) > max(MANY_LAYERS, self.more) and self.more > 0
 
 
 class LayerSets:
@@ -60,17 +64,15 @@ class LayerSets:
         """(L,) A bound on e_ℓ / |C| for each layer alone."""
         np.maximum.at(self.layer_bound, slot_layer[alone.nodes], alone.load)
         self._active_slots = alone.nodes[alone.load >= _ACTIVE * self.layer_bound[slot_layer[alone.nodes]]]
-        # Row i: every set has Σ mix · e_ℓ ≤ bound · |C|. A layer of infinite weight has e_ℓ ≤ floor · |C|.
-        self._mixes, self._mix_bounds, self._floors = (
-            np.empty((0, graph.layer_count)),
-            np.empty(0),
-            np.empty(0),
-        )
+        # Row i: every set has Σ mix · e_ℓ ≤ bound · |C|.
+        self._mixes, self._mix_bounds = np.empty((0, graph.layer_count)), np.empty(0)
+        self._thresholds: Thresholds | None = None
         self._solved: dict[bytes, Floats] = {}
         self._starts: list[tuple[_Family, Start]] = []
         self._trees: dict[bytes, Tree | None] = {}
         self._work, total = 0, np.inf
-        if self._limits.max_size < graph.node_count:
+        self._is_limited = self._limits.max_size < graph.node_count
+        if self._is_limited:
             state = self._limits.state(graph.node_count)
             slot_cap, node_cap = degree_caps(incumbent.whole, state)
             largest = np.zeros(graph.layer_count)
@@ -98,17 +100,23 @@ class LayerSets:
         for family, _ in self._starts:
             self._rebound(family)
         self._starts = [entry for entry in self._starts if -entry[0].key > self._incumbent.cutoff]
-        return sorted((start for _, start in self._starts), key=lambda start: -start.found.density)[:16]
+        starts = [start for _, start in self._starts] + (self._thresholds.starts if self._thresholds else [])
+        return sorted(starts, key=lambda start: -start.found.density)[:16]
 
     def tighten(self, budget: float) -> None:
         """Take the family with the highest bound, and solve a relaxation for it or branch on a layer.
 
-        With few layers the relaxation is that of its most promising set, which also gives good starts.
+        The relaxation is that of its most promising set, or one that bounds all sets: see `Thresholds`.
         """
         budget *= 0.25 if self._enumeration else _EFFORT
-        incumbent, end, solves = self._incumbent, self._work + budget, 0
+        effort = 1.0 + self._is_limited
+        if not self._enumeration and any(family.is_large for family in self._open):
+            effort = float(np.interp(self.edge_count, *_EFFORT_BY_EDGES))
+        incumbent, end, solves = self._incumbent, self._work + effort * budget, 0
         while self._open and -self._open[0].key > incumbent.cutoff and not incumbent.timed_out:
-            if self._work > end and (solves >= _FEWEST_SOLVES or self._work > end + 2 * budget):
+            if self._work > end and (
+                solves >= _FEWEST_SOLVES or self._thresholds or self._work > end + 2 * budget
+            ):
                 return
             family = heapq.heappop(self._open)
             self._work += _FAMILY_WORK + self._mixes.size
@@ -118,16 +126,11 @@ class LayerSets:
             is_single = family.more in (0, len(family.optional))
             if family.key > was:
                 heapq.heappush(self._open, family)
-            elif len(family.optional) > MANY_LAYERS and not is_single:
-                if family.priority is None:
-                    self._relax(family, budget / 64)
-                    heapq.heappush(self._open, family)
-                    solves += 1
-                else:
-                    self._divide(family, family.priority)
+            elif self._lower_thresholds(family):
+                continue
             elif layers.tobytes() not in self._solved:
                 heapq.heappush(self._open, family)
-                self._relax(_Family(-np.inf, len(layers), layers, layers[:0]), budget / 8)
+                self._relax(layers, budget / 8)
                 solves += 1
             elif is_single:
                 self._single.append(_Family(family.key, family.size, layers, layers[:0]))
@@ -168,7 +171,7 @@ class LayerSets:
         family.optional = family.optional[can_help]
         weight = self._mixes[:, family.required].sum(axis=1)
         weight += np.sort(self._mixes[:, family.optional], axis=1)[:, :more].sum(axis=1)
-        bounds = np.maximum(self._mix_bounds[weight > 0] / weight[weight > 0], self._floors[weight > 0])
+        bounds = self._mix_bounds[weight > 0] / weight[weight > 0]
         family.key = max(family.key, -bounds.min(initial=alone) * gain)
 
     def _divide(self, family: _Family, priority: Floats) -> None:
@@ -178,40 +181,54 @@ class LayerSets:
         for required in (np.r_[family.required, family.optional[position]], family.required):
             heapq.heappush(self._open, _Family(family.key, family.size, required, rest))
 
-    def _relax(self, family: _Family, budget: float) -> None:
-        """Active-set method: optimise a mix on a few nodes, check it on all, and add the overloaded ones.
+    def _lower_thresholds(self, family: _Family) -> bool:
+        """Lower the bound that all sets of as many layers as `family` share, and reopen it. False if not.
 
-        Optional layers that alone would keep the family below a target are left out.
+        That suits a family of too many sets to try one by one, and any under `max_size`. Where single sets
+        can do as well, or prove the optimum, they get half of the work.
         """
-        graph, incumbent, gain = self._graph, self._incumbent, self._powers[family.size]
-        target = incumbent.cutoff + _TARGET * (-family.key - incumbent.cutoff) if family.more else 0.0
-        count = max(int(np.count_nonzero(self.layer_bound[family.optional] * gain > target)), family.more)
-        optional, left_out = family.optional[:count], family.optional[count:]
-        layers = np.r_[family.required, optional]
+        table, cutoff = self._thresholds, self._incumbent.cutoff
+        before = table.work if table else 0
+        if not (family.is_large or self._is_limited):
+            return False
+        if 2 * before > self._work and not (family.is_large and -family.key > _NEAR * cutoff):
+            return False
+        if table is None:
+            table = self._thresholds = Thresholds(self._incumbent, self._slot_links, self.layer_bound)
+        elif not table.lower(family.size, -family.key / self._powers[family.size]):
+            return False
+        bounds = (table.bounds() * self._powers[1:] * self._rounding).tolist()
+        self._open.append(family)
+        for other in self._open:
+            other.key = max(other.key, -bounds[other.size - 1])
+        self._work += table.work - before + 200 * len(self._open)
+        self._open = [other for other in self._open if -other.key > cutoff]
+        heapq.heapify(self._open)
+        return True
+
+    def _relax(self, layers: Int32s, budget: float) -> None:
+        """Active-set method: optimise a mix on a few nodes, check it on all, and add the overloaded ones."""
+        graph, incumbent, gain = self._graph, self._incumbent, self._powers[len(layers)]
         links, mix = self._links_of(layers), np.zeros(graph.layer_count)
         slots = self._active_slots[np.isin(graph.adjacency.slot_layer[self._active_slots], layers)]
         active = graph.mask(np.r_[graph.adjacency.slot_node[slots], incumbent.best.nodes])
         mix[layers] = 1 / self.layer_bound[layers]
         starts: list[Start] = []
         for _ in range(_EXPANSIONS):
-            mixture = self._mixture(links, active, mix, replace(family, optional=optional))
+            mixture = self._mixture(links, active, mix, len(layers))
             relaxed, rank = minimize_largest_load(mixture, incumbent, _ROUNDS, budget)
-            mix, is_single = mixture.mix, not family.more
-            starts += round_to_sets(mixture, incumbent, rank, 4 * (is_single and relaxed > incumbent.cutoff))
-            level = relaxed / gain
+            mix, level = mixture.mix, relaxed / gain
+            starts += round_to_sets(mixture, incumbent, rank, 4 * (relaxed > incumbent.cutoff))
             bound, oriented = self._try_mix(links, mix, _ACTIVE * level)
-            self._mixes[-1, left_out], self._floors[-1] = np.inf, self.layer_bound[left_out].max(initial=0)
             self._work += mixture.work + oriented.work + 6 * mixture.sub.problem.graph.edge_count
             missing = oriented.nodes[~active[oriented.nodes] & (oriented.load > 0.97 * level)]
             if not len(missing) or bound * gain < incumbent.best.density or incumbent.timed_out:
                 break
             active[oriented.nodes[oriented.load > _ACTIVE * level]] = True
         start = max(starts[::-1], key=lambda start: start.found.density)
-        if is_single:
-            self._solved[layers.tobytes()], start = mix, start._replace(layers=tuple(layers.tolist()))
-        elif bound > self._floors[-1] or not len(left_out):
-            family.priority = mix * np.minimum(mixture.fill, 1) * np.maximum(1.05 - mixture.fill, 0)
-        self._starts.append((replace(family), start))
+        self._solved[layers.tobytes()] = mix
+        family = _Family(-np.inf, len(layers), layers, layers[:0])
+        self._starts.append((family, start._replace(layers=tuple(layers.tolist()))))
 
     def _try_mix(self, slot_links: Links, mix: Floats, floor: float) -> tuple[float, Orientation]:
         """Bound the weighted edges per node of any feasible set under `mix`, and keep that for all."""
@@ -227,10 +244,9 @@ class LayerSets:
         else:
             oriented = orient_edges(links, np.zeros(count, np.int32), np.array([floor]), _SWEEPS)
             bound = float(oriented.load.max(initial=oriented.floor[0]))
-        if self._limits.max_size < count:
+        if self._is_limited:
             bound = min(bound, self._pair_bound(links))
         self._mixes, self._mix_bounds = np.vstack([self._mixes, mix]), np.r_[self._mix_bounds, bound]
-        self._floors = np.r_[self._floors, 0.0]
         return bound, oriented
 
     def _pair_bound(self, links: Links) -> float:
@@ -254,13 +270,13 @@ class LayerSets:
 
     def _tree(self, layers: Int32s) -> Tree | None:
         links = self._pruned(self._links_of(layers), self._powers[len(layers)])
-        family, mix = _Family(0.0, len(layers), layers, layers[:0]), self._solved[layers.tobytes()]
-        return Tree(self._mixture(links, self._ends(links), mix, family)) if len(links.layer) else None
+        mix = self._solved[layers.tobytes()]
+        return Tree(self._mixture(links, self._ends(links), mix, len(layers))) if len(links.layer) else None
 
-    def _mixture(self, slot_links: Links, inside: Bools, mix: Floats, family: _Family) -> Mixture:
+    def _mixture(self, slot_links: Links, inside: Bools, mix: Floats, size: int) -> Mixture:
         links = slot_links.renumbered(self._graph.adjacency.slot_node).among(inside)
         sub = self._incumbent.whole.within(np.flatnonzero(inside))
-        return Mixture(sub, links, mix, family.required, family.optional, family.more)
+        return Mixture(sub, links, mix, size)
 
     def _pruned(self, links: Links, gain: float) -> Links:
         """The edges that an optimum can hold, if its layers are among theirs and |T|^β is at most `gain`.

@@ -60,70 +60,55 @@ class Pairs:
     """The pairs of nodes that edges join. Where layers overlap, they are far fewer than the edges."""
 
     def __init__(self, links: Links, node_count: int) -> None:
-        self._links, self._index = links, np.empty(len(links.layer), np.int32)
+        self._links, self.index = links, np.empty(len(links.layer), np.int32)
+        """(m,) Each edge's pair."""
         ends = np.empty((2, len(links.layer)), np.int32)
-        self._source, self._target = ends[
-            :, : _number_pairs(links, np.full(node_count, -1, np.int32), self._index, ends)
-        ]
+        self.ends = ends[:, : _number_pairs(links, np.full(node_count, -1, np.int32), self.index, ends)]
+        """(2, pairs) Each pair's nodes."""
 
     def __len__(self) -> int:
-        return len(self._source)
+        return self.ends.shape[1]
 
     def weighted(self, mix: Floats) -> Links:
         """Return one edge for each pair, with the weight that its edges have under `mix`."""
         weight = np.zeros(len(self))
-        _add_products(self._index, self._links.layer, self._links.amount, mix, weight)
-        return Links(self._source, self._target, np.empty(0, np.int32), weight)
+        _add_products(self.index, self._links.layer, self._links.amount, mix, weight)
+        return Links(self.ends[0], self.ends[1], np.empty(0, np.int32), weight)
 
     def by_layer(self, values: Floats, layer_count: int) -> Floats:
         """Return each layer's sum over its edges of their pairs' `values`."""
         sums = np.zeros(layer_count)
-        _add_products(self._links.layer, self._index, self._links.amount, values, sums)
+        _add_products(self._links.layer, self.index, self._links.amount, values, sums)
         return sums
 
 
 class Mixture:
-    """A `Relaxation` for the sets T that hold the `required` layers and `more` of the `optional` ones.
-
-    `mix` is (L,), positive on these layers and 0 elsewhere, and it weighs at least 1 on every such T.
-    """
+    """A `Relaxation` for one set T of `size` layers. `mix` is (L,): 0 outside T, and it sums to 1."""
 
     gains = 3.0, 0.0
 
-    def __init__(
-        self, sub: Subproblem, links: Links, mix: Floats, required: Array, optional: Array, more: int
-    ) -> None:
-        self._gain = float(sub.problem.terms.powers[len(required) + more])
+    def __init__(self, sub: Subproblem, links: Links, mix: Floats, size: int) -> None:
+        self._size = size
+        self._gain = float(sub.problem.terms.powers[self._size])
         self.sub, self.work, self.quantum = sub, 0, self._gain * has_whole_degrees(sub.problem)
         self.pair_limit = self._gain * pair_amount(sub.problem) / 2
-        self._required, self._optional, self._more = required, optional, more
         self._pairs, self._edge_count = Pairs(links, len(sub.nodes)), len(links.source)
-        self._share, self._first = np.full(len(self._pairs), 0.5), mix
-        self.mix, self.fill = mix / self._least_weight(mix), np.zeros(len(mix))
-        """Each layer's edges in the primal estimate, as a fraction of the minimum that the mix credits."""
+        self._share, self._first, self.mix = np.full(len(self._pairs), 0.5), mix, mix / mix.sum()
 
     def step(self, state: Array, membership: Floats, rate: float) -> Floats:
-        """Multiplicative weights: the mix moves to the layers in which the members have the fewest edges.
-
-        Optional layers stop at a common largest weight, as those that pass it are simply left out of T.
-        """
+        """Multiplicative weights: the mix moves to the layers in which the members have the fewest edges."""
         load, borne = np.empty(len(state)), np.zeros(len(self._pairs))
         _orient(self._pairs.weighted(self.mix), state, self._share, 2, load, membership, borne)
         inside = self._pairs.by_layer(borne, len(self.mix))
         self.work += _STEP_WORK + 2 * len(borne) + self._edge_count // 4 + 4 * len(state)
         mean = (inside * self.mix).sum()
         if mean > 0:
-            self.fill = inside / mean
-            mix = self.mix * np.exp(np.clip(2 * rate * (1 - self.fill) / np.sqrt(rate + 1e-9), -rate, rate))
-            if self._more:
-                mix[self._optional] = np.minimum(mix[self._optional], self.mix[self._optional].max())
+            shortfall = 1 - inside / mean
+            mix = self.mix * np.exp(np.clip(2 * rate * shortfall / np.sqrt(rate + 1e-9), -rate, rate))
             growth = (mix / np.maximum(self._first, 1e-300)).max()
-            mix = np.maximum(mix, 1e-3 * growth * self._first / (len(self._required) + self._more))
-            self.mix = mix / self._least_weight(mix)
+            mix = np.maximum(mix, 1e-3 * growth * self._first / self._size)
+            self.mix = mix / mix.sum()
         return load * self._gain
-
-    def _least_weight(self, mix: Floats) -> float:
-        return float(mix[self._required].sum() + np.sort(mix[self._optional])[: self._more].sum())
 
 
 class Orientation(NamedTuple):
@@ -159,10 +144,16 @@ def orient_edges(links: Links, group: Int32s, floor: Floats, sweeps: int) -> Ori
     return Orientation(nodes, load, floor, work + (sweeps + 2) * len(links.source) + 4 * _STEP_WORK)
 
 
-def even_loads(links: Links, state: Array, sweeps: int) -> Floats:
-    """Return the (n,) loads of a fractional orientation, for the sets that agree with `state`."""
+def even_loads(links: Links, state: Array, sweeps: int, share: Floats | None = None) -> Floats:
+    """Return the (n,) loads of a fractional orientation, for the sets that agree with `state`.
+
+    Args:
+        share: (m,) The fraction of each edge that its source bears at first. It is updated.
+    """
     load, none = np.empty(len(state)), np.empty(0)
-    _orient(links, state, np.full(len(links.source), 0.5), sweeps, load, none, none)
+    _orient(
+        links, state, np.full(len(links.source), 0.5) if share is None else share, sweeps, load, none, none
+    )
     return load
 
 

@@ -29,7 +29,7 @@ def relaxation_of(case, incumbent):
         return Lagrangian(incumbent.whole, incumbent)
     graph, layers = case.problem.graph, np.arange(case.graph.layer_count)
     links = Links.between_slots(graph).renumbered(graph.adjacency.slot_node)
-    return Mixture(incumbent.whole, links, np.ones(len(layers)), layers, layers[:0], 0)
+    return Mixture(incumbent.whole, links, np.ones(len(layers)), len(layers))
 
 
 @given(dense_cases([*BY_NODE, "common"]), st.integers(0, 1000))

@@ -1,0 +1,77 @@
+"""The table of how many layers can reach a threshold, cell by cell against every set of nodes."""
+
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from app.core.densest import Constraints, Found, Problem, prices, thresholds
+from app.core.densest.incumbent import Incumbent
+from app.core.densest.mixing import Links
+from app.core.densest.prices import ORDER_ERROR, Greedy
+from app.core.densest.problem import IN, OUT
+from app.core.densest.thresholds import Thresholds
+from app.core.graph import Weights
+from tests import graphs, naive
+from tests.core.densest.cases import dense_cases, random_graph
+
+
+def edges_per_node(graph, sets):
+    """(sets, L), each row descending."""
+    sums = [np.sum(list(naive.degrees(graph, nodes).values()), axis=0) / len(nodes) for nodes in sets]
+    return -np.sort(-np.array(sums, float), axis=1) / graph.half_edges_per_edge
+
+
+def lower_and_check(problem, constraints, graph, sets, sizes):
+    """Work against each of `sizes` layers in turn, and return the table with the true thresholds."""
+    fullest, count = edges_per_node(graph, sets), problem.graph.node_count
+    member = np.array([np.isin(np.arange(count), nodes) for nodes in sets])
+    incumbent = Incumbent(problem, Found(1e-3 * fullest.max(), np.array(sets[0], np.int32)), constraints)
+    with patch.object(Incumbent, "offer"), np.errstate(all="ignore"):
+        table = Thresholds(
+            incumbent, Links.between_slots(problem.graph), np.full(graph.layer_count, 2 * fullest.max())
+        )
+        for size in sizes:
+            table.lower(size, table.bounds()[size - 1])
+    reaching = (fullest[:, :, None] >= table._grid).sum(axis=1)
+    rows, covered = np.searchsorted(table._most, member.sum(axis=1)), np.zeros(len(sets), int)
+    for branch in table._branches:
+        agrees = member[:, branch.state == IN].all(axis=1) & ~member[:, branch.state == OUT].any(axis=1)
+        assert (reaching[agrees] <= branch.layers[rows[agrees]]).all()
+        covered += agrees
+    assert (covered == 1).all()
+    assert (table.bounds() >= fullest.max(axis=0)).all()
+    return table, fullest.max(axis=0)
+
+
+@given(dense_cases(["ml"], max_layers=6), st.sampled_from([1.07, 1.7]), st.booleans(), st.booleans())
+def test_no_set_has_more_layers_than_its_cells_allow(case, size_ratio, branches_at_once, few_active):
+    spare, first = (-2, 2) if few_active else (10, 200)
+    settings = {"_SIZE_RATIO": size_ratio, "_CONVERGED": 0.96 * (not branches_at_once), "_FIRST_NODES": first}
+    sizes = np.arange(10) // 2 % case.graph.layer_count + 1
+    with patch.multiple(thresholds, **settings), patch.object(prices, "_SPARE_NODES", spare):
+        lower_and_check(case.problem, case.constraints, case.graph, list(case.density), sizes)
+
+
+@pytest.mark.parametrize(("fill", "seed"), [(0.12, 0), (0.5, 1)])
+def test_branching_brings_the_table_down_to_the_true_thresholds(fill, seed):
+    graph = random_graph(9, 20, fill, seed)
+    stored, sets = graphs.multiplex(graph), list(naive.subsets(range(9)))
+    table, true = lower_and_check(
+        Problem(stored, Weights.of(stored), "ml", 1.0), Constraints(), graph, sets, [12] * 150
+    )
+    assert len(table._branches) > 1
+    assert table.bounds()[11] <= 1.011 * true[11]
+
+
+@pytest.mark.parametrize("highest", [False, True])
+def test_greedy_totals_are_those_of_a_sort(highest):
+    rng = np.random.default_rng(0)
+    group, value, weight = rng.integers(0, 4, 60), 10.0 ** rng.uniform(-30, 30, 60), rng.integers(1, 4, 60)
+    value[:30] = 1 + 1e-7 * rng.random(30)
+    totals = Greedy(group, 5, value, weight.astype(float), highest).totals(np.arange(80))
+    for number in range(5):
+        units = sorted(np.repeat(value[group == number], weight[group == number]), reverse=highest)
+        assert totals[:, number] == pytest.approx([sum(units[:i]) for i in range(80)], ORDER_ERROR / 4, 0)
