@@ -122,7 +122,7 @@ def find_delimiter(text: str) -> str:
     >>> find_delimiter("Port Alder,San Telmo\\n"), find_delimiter("1 2 0,5\\n"), find_delimiter("a;b;0,5\\n")
     (',', ' ', ';')
     """
-    fits = {}
+    fits: dict[str, _Fit] = {}
     for delimiter in DELIMITERS.values():
         if delimiter != " " and delimiter not in text:
             continue
