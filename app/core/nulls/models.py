@@ -1,5 +1,6 @@
 """Random graphs under the null models `rewire` and `relabel`."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -34,19 +35,23 @@ class NullModel:
         self._graph = graph
         source, target, layer = graph.edges()
         order, ends = np.argsort(layer, kind="stable"), np.cumsum(graph.layer_edge_counts)
-        self._layer_column = layer[order]
         layers = [_Layer(source[rows], target[rows]) for rows in np.split(order, ends[:-1]) if len(rows)]
-        self._layers = [_Chain(layer, swaps_per_edge) for layer in layers] if null == "rewire" else layers
+        self._numbers = np.flatnonzero(graph.layer_edge_counts).astype(np.int32)
+        self._layers = layers if null == "relabel" else []
+        self._chains = _Chains(layers if null == "rewire" else [], self._numbers, swaps_per_edge)
 
     def draw(self, seed: int, number: int) -> Multiplex:
         """Return the `number`-th random graph of a seed, which depends on nothing else. Takes O(m) trials."""
         graph, chance = self._graph, np.random.default_rng([seed, number])
-        drawn = [
-            np.empty((2, 0), np.int32),
-            *(layer.draw(chance, graph.node_count) for layer in self._layers),
-        ]
-        source, target = np.hstack(drawn)
-        return Multiplex.from_numbers(graph.nodes, graph.layers, Edges(source, target, self._layer_column))
+        permuted = [layer.draw(chance, graph.node_count) for layer in self._layers]
+        edges = _with_layers(permuted, self._numbers) if permuted else self._chains.draw(chance)
+        return Multiplex.from_numbers(graph.nodes, graph.layers, Edges(*edges))
+
+
+def _with_layers(ends: Sequence[Array], numbers: Int32s) -> Int32s:
+    """Rows of sources, targets and layers, from the two rows of ends of each of the layers `numbers`."""
+    layer = np.repeat(numbers[: len(ends)], [part.shape[1] for part in ends])
+    return np.vstack([np.hstack([np.empty((2, 0), np.int32), *ends]), layer])
 
 
 class _Layer:
@@ -69,27 +74,56 @@ class _Chain:
 
     def __init__(self, whole: _Layer, swaps_per_edge: float) -> None:
         is_free = _free_nodes(np.bincount(whole.ends.reshape(-1)))[whole.ends].all(axis=0)
-        self._forced, layer = (
-            whole.nodes[whole.ends[:, ~is_free]],
-            _Layer(*whole.nodes[whole.ends[:, is_free]]),
+        self.forced = whole.nodes[whole.ends[:, ~is_free]]
+        layer = _Layer(*whole.nodes[whole.ends[:, is_free]])
+        self.nodes, size = layer.nodes, len(layer.nodes)
+        self.is_dense = 4 * layer.ends.shape[1] > size * (size - 1)
+        low, high = self.nodes[_complement(layer.ends, size) if self.is_dense else layer.ends].astype(
+            np.uint64
         )
-        self._nodes, size = layer.nodes, len(layer.nodes)
-        self._is_dense = 4 * layer.ends.shape[1] > size * (size - 1)
-        low, high = (_complement(layer.ends, size) if self._is_dense else layer.ends).astype(np.uint64)
-        self._edges = low << np.uint64(32) | high
-        self._trials = 0
-        if len(self._edges) > 1:
-            count = len(self._edges) + _SMALL_LAYER
+        self.edges = low << np.uint64(32) | high
+        self.trials = 0
+        if len(self.edges) > 1:
+            count = len(self.edges) + _SMALL_LAYER
             pilot = min(10 * count, _PILOT_TRIALS)
-            possible = swap_edges(self._edges, pilot, seed=0, is_dry_run=True) / pilot
-            self._trials = int(swaps_per_edge * count / max(possible, _LEAST_ACCEPTANCE))
+            sizes, trials, seeds = np.array([[len(self.edges)], [pilot], [0]])
+            possible = swap_edges(self.edges, sizes, trials, seeds, is_dry_run=True)
+            self.trials = int(swaps_per_edge * count / max(possible / pilot, _LEAST_ACCEPTANCE))
 
-    def draw(self, chance: np.random.Generator, node_count: int) -> Array:
+
+class _Chains:
+    """The chains of all layers, run by one call, as there may be thousands of small ones."""
+
+    def __init__(self, layers: Sequence[_Layer], numbers: Int32s, swaps_per_edge: float) -> None:
+        chains = [_Chain(layer, swaps_per_edge) for layer in layers]
+        self._forced = _with_layers([chain.forced for chain in chains], numbers)
+        self._edges = np.concatenate([np.empty(0, np.uint64), *(chain.edges for chain in chains)])
+        self._sizes = np.array([len(chain.edges) for chain in chains], np.int64)
+        self._trials = np.array([chain.trials for chain in chains], np.int64)
+        self._numbers, is_dense = (
+            numbers[: len(chains)],
+            np.array([chain.is_dense for chain in chains], np.bool_),
+        )
+        self._is_sparse, stops = np.repeat(~is_dense, self._sizes), np.cumsum(self._sizes)
+        self._dense_numbers = self._numbers[is_dense]
+        self._dense = [
+            (chains[i].nodes, slice(stops[i] - self._sizes[i], stops[i])) for i in np.flatnonzero(is_dense)
+        ]
+
+    def draw(self, chance: np.random.Generator) -> Int32s:
+        """Rows of sources, targets and layers."""
         edges = self._edges.copy()
-        swap_edges(edges, self._trials, int(chance.integers(2**63)))
-        ends = np.stack([edges >> np.uint64(32), edges & np.uint64(0xFFFFFFFF)])
-        ends = _complement(ends, len(self._nodes)) if self._is_dense else ends
-        return np.hstack([self._forced, self._nodes[ends]])
+        swap_edges(edges, self._sizes, self._trials, chance.integers(2**63, size=len(self._sizes)))
+        rows = np.empty((3, len(edges)), np.int32)
+        rows[0], rows[1] = edges >> np.uint64(32), edges & np.uint64(0xFFFFFFFF)
+        rows[2] = np.repeat(self._numbers, self._sizes)
+        dense = [
+            nodes[_complement(np.searchsorted(nodes, rows[:2, part]), len(nodes))]
+            for nodes, part in self._dense
+        ]
+        sparse = rows.compress(self._is_sparse, axis=1)
+        del edges, rows
+        return np.hstack([self._forced, sparse, _with_layers(dense, self._dense_numbers)])
 
 
 def _free_nodes(degree: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.core.arrays import Array
+from app.core.arrays import Array, Int64s
 from app.core.runtime import no_alloc, prefetch
 
 _U = np.uint64
@@ -12,19 +12,37 @@ _CACHED_EDGES = 100_000
 """With more edges than this, the table outgrows the cache, and prefetching pays."""
 
 
-def swap_edges(edges: Array, trials: int, seed: int, is_dry_run: bool = False) -> int:
-    """Try to swap `trials` random pairs of edges, in place, and return how many swaps were possible.
+def swap_edges(edges: Array, sizes: Int64s, trials: Int64s, seeds: Int64s, is_dry_run: bool = False) -> int:
+    """Try to swap random pairs of edges in each layer, in place, and return how many swaps were possible.
 
     A swap replaces (a, b) and (c, d) by (a, d) and (c, b). One that would make a self-loop or a duplicate is
     not made, but counts as a trial, or the limit would not be uniform (Fosdick, Larremore, Nishimura and
     Ugander, SIAM Review 2018). Takes O(m + trials) expected time.
 
     Args:
-        edges: (m,) uint64, each `lower node << 32 | higher node`.
+        edges: (m,) uint64, each `lower node << 32 | higher node`, a layer after the other.
+        sizes, trials, seeds: (layers,) Each one's number of edges, number of pairs to try, and random seed.
         is_dry_run: Count the possible swaps, but make none.
     """
-    table = np.zeros(2 << (2 * len(edges)).bit_length(), np.uint64)
-    return _swap(edges, table, 65 - len(table).bit_length(), trials, _U(seed), is_dry_run)
+    table = np.empty(2 << (2 * int(sizes.max(initial=0))).bit_length(), np.uint64)
+    return _swap_layers(edges, sizes, trials, seeds.view(np.uint64), table, is_dry_run)
+
+
+@no_alloc.kernel
+def _swap_layers(
+    edges: Array, sizes: Int64s, trials: Int64s, seeds: Array, table: Array, is_dry_run: bool
+) -> int:
+    """`table` is working space. Each layer takes the least power of two above four times its edges."""
+    first = possible = 0
+    for layer in range(len(sizes)):
+        bits, own = 1, edges[first : first + sizes[layer]]
+        while 1 << bits <= 4 * len(own):
+            bits += 1
+        for at in range(1 << bits):
+            table[at] = 0
+        possible += _swap(own, table[: 1 << bits], 64 - bits, trials[layer], seeds[layer], is_dry_run)
+        first += len(own)
+    return possible
 
 
 @no_alloc.inline
@@ -67,7 +85,7 @@ def _choose(edges: Array, state: np.uint64) -> tuple[np.uint64, np.uint64, np.ui
     return (bits >> _U(32)) * _U(len(edges)) >> _U(32), (bits & _LOW) * _U(len(edges)) >> _U(32), bits
 
 
-@no_alloc.kernel
+@no_alloc.inline
 def _swap(edges: Array, table: Array, shift: int, trials: int, state: np.uint64, is_dry_run: bool) -> int:
     """The chain, in which step t takes its random bits from `state` and t alone.
 
