@@ -5,8 +5,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = {f"app.core.{path.parent.name}" for path in (ROOT / "app/core").glob("*/__init__.py")}
-PUBLIC_MODULES = {"app.core.runtime.int32x16", "app.core.runtime.uint8x64", "app.core.runtime.float64x16"}
-"""Vector instructions, whose short names (`load`, `plus`) need their module."""
+PUBLIC_MODULES = {
+    f"app.core.runtime.{name}" for name in ("int32x16", "uint8x64", "float64x16", "prefetching")
+}
+"""Parts of inner loops. The short names of vector instructions (`load`, `plus`) need their module."""
 
 
 def test_packages_of_core_are_imported_through_their_surface():

@@ -20,6 +20,7 @@ from app.analyses.reuse import reusing
 from app.core.arrays import Array
 from app.core.errors import PlexcoreError
 from app.core.graph import to_arrays
+from app.core.memory import checking_memory
 from app.core.runtime import Progress
 from app.formats.options import ReadOptions, Upload
 from app.formats.read import import_memory, read_graph, read_weights
@@ -122,7 +123,10 @@ def _analyse(work: Work, job: Task) -> list[str]:
             specs = [part.model_dump(mode="json") for part in parts]
             return leases.split(database, work.lease, job, specs, {"load_s": time.perf_counter() - started})
     loaded = time.perf_counter()
-    with reusing(partial(work.cache.derived, job.graph_id)):
+    with (
+        reusing(partial(work.cache.derived, job.graph_id)),
+        checking_memory(lambda more: workers.check_memory("job", job.memory + more, work.memory)),
+    ):
         outcome = registry.run(graph, spec, work.progress, uploaded)
     timings = {"load_s": loaded - started, "compute_s": time.perf_counter() - loaded}
     return _store(work, job, outcome.result.model_dump(mode="json"), outcome.arrays, timings)

@@ -13,7 +13,7 @@ from app.analyses.fields import Count, Model, Name, node_numbers
 from app.analyses.kind import Kind, NodeQuery, Outcome, Result, Spec, StoredJob, Subgraph, within
 from app.analyses.reuse import reused
 from app.analyses.subgraph import member_arrays, saved_members
-from app.analyses.truss import check_lambda, truss_memory
+from app.analyses.truss import LEVEL_BYTES, check_lambda
 from app.core.arrays import Array
 from app.core.community import (
     INDEX_VERSION,
@@ -22,6 +22,7 @@ from app.core.community import (
     CommunityModel,
     community_index,
     find_community,
+    index_memory,
     keep_pairs,
     largest_ks,
 )
@@ -30,7 +31,6 @@ from app.core.errors import InputError
 from app.core.graph import GraphInfo, Multiplex, Weights
 from app.core.runtime import Progress
 from app.core.truss import Pairs
-from app.core.wcore import wcore_memory
 from app.formats.writers import Table
 
 _Job = StoredJob["CommunitySpec", "CommunityResult"]
@@ -97,8 +97,8 @@ def _run(
     everyone = np.arange(len(found.members), dtype=np.int32)
     own, arrays = graph.subgraph(found.members), {"members": found.members, "hops": found.hops}
     if found.pairs:
-        pairs = Pairs(*(np.searchsorted(found.members, end).astype(np.int32) for end in found.pairs))
-        own = keep_pairs(own, everyone, pairs)
+        number = np.cumsum(graph.mask(found.members), dtype=np.int32) - 1
+        own = keep_pairs(own, everyone, Pairs(*(number[end] for end in found.pairs)))
         arrays |= {"pair_source": found.pairs.source, "pair_target": found.pairs.target}
     result = CommunityResult(
         k=k if exists else None,
@@ -135,10 +135,8 @@ def _advice(spec: CommunitySpec, largest: list[int]) -> str:
 
 
 def _memory(graph: GraphInfo, spec: CommunitySpec) -> int:
-    """The index of the whole graph, and at worst one of a subgraph that is as large."""
-    if spec.model == "truss":
-        return truss_memory(graph, graph.layer_count)
-    return 44 * graph.edge_count + wcore_memory(graph, None, False) + 48 * graph.node_count
+    """The index of the whole graph. The search requires more if it comes to a large subgraph."""
+    return index_memory(graph, spec.model) + LEVEL_BYTES * graph.layer_count
 
 
 def _nodes(job: _Job, query: NodeQuery) -> Table:

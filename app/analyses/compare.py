@@ -267,7 +267,6 @@ def _memory(graph: GraphInfo, spec: CompareSpec) -> int:
         return lattice_memory(
             graph,
             _max_dimension(graph, entry),
-            spec.max_cores,
             betas=len(spec.betas),
             weighted=spec.weights is not None,
             identity=entry.type == "identity",

@@ -99,7 +99,7 @@ def _run(
 
 def _memory(graph: GraphInfo, spec: DecompositionSpec) -> int:
     weighted, fallback = spec.weights is not None, bool(_check(graph, spec).fallback)
-    return lattice_or_fallback_memory(graph, spec.summarizer, 1, weighted, spec.max_cores, fallback)
+    return lattice_or_fallback_memory(graph, spec.summarizer, 1, weighted, fallback)
 
 
 def coordinate_names(job: Job) -> list[str]:

@@ -56,7 +56,7 @@ def lattice_or_fallback(
 
 
 def lattice_or_fallback_memory(
-    graph: GraphInfo, summarizer: SummarizerModel, betas: int, weighted: bool, max_cores: int, fallback: bool
+    graph: GraphInfo, summarizer: SummarizerModel, betas: int, weighted: bool, fallback: bool
 ) -> int:
     """An estimate of the bytes that `lattice_or_fallback` needs.
 
@@ -64,12 +64,12 @@ def lattice_or_fallback_memory(
         betas: How many β.
         weighted: Whether the job has `weights`.
     """
-    of_sum = lattice_memory(graph, 1, graph.node_count, betas=betas, weighted=weighted) if fallback else 0
+    of_sum = lattice_memory(graph, 1, betas=betas, weighted=weighted) if fallback else 0
     if fallback and _is_too_wide(graph, summarizer):
         return of_sum
     dimension = check_summarizer(graph, summarizer) or graph.layer_count
     identity = summarizer.type == "identity"
-    asked = lattice_memory(graph, dimension, max_cores, betas=betas, weighted=weighted, identity=identity)
+    asked = lattice_memory(graph, dimension, betas=betas, weighted=weighted, identity=identity)
     return max(asked, of_sum)
 
 

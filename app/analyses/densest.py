@@ -307,7 +307,7 @@ def _memory(graph: GraphInfo, spec: DensestSpec) -> int:
     if spec.summarizer is None:
         return own
     dimension = check_summarizer(graph, spec.summarizer) or graph.layer_count
-    return own + lattice_memory(graph, dimension, spec.max_cores)
+    return own + lattice_memory(graph, dimension)
 
 
 DENSEST = Kind(

@@ -16,10 +16,10 @@ from app.analyses.engagement_spec import (
     check_engagement,
     logarithm_error,
 )
-from app.analyses.fixed_summarizers import Fitted
+from app.analyses.fixed_summarizers import Custom, Fitted
 from app.analyses.kind import DIRECTIONS, Kind, NodeQuery, Outcome, StoredJob, within
 from app.analyses.ragged import ragged_column
-from app.analyses.summarizers import check_summarizer, fit_summarizer
+from app.analyses.summarizers import fit_summarizer
 from app.analyses.validation import MAX_POINTS, validate
 from app.core.arrays import Array, Bools, Column, Floats, Int32s
 from app.core.engagement import (
@@ -77,7 +77,7 @@ def _run(
         cascade=_cascade(game),
         saved_by_anchors=int((game.stays & ~unanchored.stays & ~anchored).sum()),
         lost_to_removal=int((undisturbed.stays & ~game.stays & ~removed).sum()),
-        suggested_anchors=_suggestions(graph, rules, game, anchored, spec.anchor_budget, progress),
+        suggested_anchors=_suggestions(graph, rules, game, anchored, spec, progress),
         validation=validation,
         summarizer=fitted.description,
         defaults=defaults,
@@ -131,10 +131,11 @@ def _cascade(game: Play) -> list[Round]:
 
 
 def _suggestions(
-    graph: Multiplex, rules: Rules, game: Play, anchored: Bools, budget: int, progress: Progress
+    graph: Multiplex, rules: Rules, game: Play, anchored: Bools, spec: EngagementSpec, progress: Progress
 ) -> list[SuggestedAnchor]:
     stayers, suggested = int(game.stays.sum()), []
-    for node, holds in greedy_anchors(graph, rules, anchored, game.left_in_round == 0, budget, progress):
+    removed, spare = game.left_in_round == 0, _step_memory(graph, spec)
+    for node, holds in greedy_anchors(graph, rules, anchored, removed, spec.anchor_budget, progress, spare):
         stayers += 1 + holds
         suggested.append(SuggestedAnchor(node=graph.nodes[node], holds=holds, stayer_count=stayers))
     return suggested
@@ -189,23 +190,30 @@ def _nodes(job: StoredJob[EngagementSpec, EngagementResult], query: NodeQuery) -
 
 
 def _memory(graph: GraphInfo, spec: EngagementSpec) -> int:
-    dimension = check_summarizer(graph, spec.summarizer) or graph.layer_count
     weighted, fallback = spec.weights is not None, bool(check_engagement(graph, spec).fallback)
-    lattice = spec.tau * lattice_or_fallback_memory(
-        graph, spec.summarizer, 0, weighted, spec.max_cores, fallback
-    )
-    # A slot feeds one demand for each op, but under `custom` one for each component that names its layer.
-    feeds = {"custom": dimension, "max_min": 2}.get(spec.summarizer.type, 1)
-    slots, edges = graph.max_slot_count, graph.edge_count
+    lattice = spec.tau * lattice_or_fallback_memory(graph, spec.summarizer, 0, weighted, fallback)
     games = 1 + bool(spec.anchors) + bool(spec.removed)
-    kept = (games * (8 + 16 * graph.weighted) + 32 * feeds * (spec.costs is not None)) * slots
-    steps = [
-        (44 if spec.costs is None else 72 * feeds) * slots,
-        (48 + 32 * graph.weighted) * edges * (spec.departed is not None or spec.holdout_layers is not None),
-        (96 * edges + 64 * graph.node_count) * (spec.anchor_budget > 0 and spec.costs is not None),
-    ]
+    kept = (games * (8 + 16 * graph.weighted) + 32 * _links_per_slot(spec)) * graph.max_slot_count
     analysed = 0 if spec.holdout_layers is None else spec.analysed_info(graph).memory
-    return analysed + max(lattice, kept + max(steps)) + 48 * graph.node_count
+    return analysed + max(lattice, kept + _step_memory(graph, spec)) + 48 * graph.node_count
+
+
+def _step_memory(graph: GraphInfo, spec: EngagementSpec) -> int:
+    """The most that is needed for a while: to make the rules, or to validate."""
+    validates = spec.departed is not None or spec.holdout_layers is not None
+    return max(
+        max(44, 72 * _links_per_slot(spec)) * graph.max_slot_count,
+        (48 + 32 * graph.weighted) * graph.edge_count * validates,
+    )
+
+
+def _links_per_slot(spec: EngagementSpec) -> int:
+    """A slot supplies one demand for each op, or under `custom` at most one for each component."""
+    if spec.costs is None:
+        return 0
+    if isinstance(spec.summarizer, Custom):
+        return len(spec.summarizer.components)
+    return 2 if spec.summarizer.type == "max_min" else 1
 
 
 ENGAGEMENT = Kind(

@@ -12,7 +12,7 @@ from app.core.arrays import Array, Int32s
 from app.core.errors import InputError
 from app.core.graph import GraphInfo, Multiplex, Weights
 from app.core.runtime import Progress
-from app.core.summarizers import Coordinate, Op, Summarizer, fixed_summarizer
+from app.core.summarizers import Coordinate, Op, Summarizer, fixed_summarizer, identity_summarizer
 
 MAX_DIMENSION = 10_000
 STORED_PREFIX = "summarizer_"
@@ -80,6 +80,12 @@ class Identity(FixedSummarizer):
 
     def coordinates(self, graph: GraphInfo) -> list[Coordinate]:
         return [Coordinate(Op.SUM, layer) for layer in _every_layer(graph)[:, None]]
+
+    def check(self, graph: GraphInfo) -> int:
+        return graph.layer_count
+
+    def fit(self, graph: Multiplex, weights: Weights, progress: Progress) -> Fitted:
+        return Fitted(identity_summarizer(graph), {"type": self.type})
 
     def coordinate_names(self, graph: GraphInfo, dimension: int) -> list[str]:
         return list(graph.layers)

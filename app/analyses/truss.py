@@ -11,10 +11,12 @@ from app.analyses.kind import Kind, NodeQuery, Outcome, Result, Spec, StoredJob
 from app.core.arrays import Array
 from app.core.errors import InputError
 from app.core.graph import GraphInfo, Multiplex, Weights
-from app.core.runtime import Progress, thread_count
-from app.core.truss import Levels, truss_indices
+from app.core.runtime import Progress
+from app.core.truss import Levels, counting_memory, truss_indices
 from app.formats.writers import Table, list_column, name_column
 
+LEVEL_BYTES = 800
+"""What a level of a result takes."""
 _Job = StoredJob["TrussSpec", "TrussResult"]
 
 
@@ -58,7 +60,8 @@ def _run(graph: Multiplex, weights: Weights, spec: TrussSpec, progress: Progress
     lambdas = spec.lambdas or range(1, graph.layer_count + 1)
     found = truss_indices(graph, lambdas, progress)
     pairs, by_pair, by_node = found.pairs, found.of_pairs(), found.of_nodes(graph.node_count)
-    levels = [{"lambda": lambda_, "max_k": 2 if graph.edge_count else 0, "size": 0} for lambda_ in lambdas]
+    least = 2 if graph.edge_count else 0
+    levels = [{"lambda": lambda_, "max_k": least, "size": 0} for lambda_ in lambdas]
     for level, (numbers, indices) in zip(levels, found.rows, strict=False):
         top = numbers[indices == indices.max()]
         size = np.count_nonzero(graph.mask(pairs.source[top]) | graph.mask(pairs.target[top]))
@@ -73,16 +76,6 @@ def _run(graph: Multiplex, weights: Weights, spec: TrussSpec, progress: Progress
         "has_pair": np.diff(graph.adjacency.node_start) > 0,
     }
     return Outcome(TrussResult.model_validate({"levels": levels, "pair_count": len(pairs.source)}), arrays)
-
-
-def _memory(graph: GraphInfo, spec: TrussSpec) -> int:
-    return truss_memory(graph, len(spec.lambdas or graph.layers))
-
-
-def truss_memory(graph: GraphInfo, lambda_count: int) -> int:
-    """The most that a decomposition needs, which is when every edge lies in a triangle."""
-    per_edge = 72 + 25 * min(thread_count(), lambda_count)
-    return per_edge * graph.edge_count + 35 * graph.max_slot_count + 16 * graph.node_count
 
 
 def index_at(job: _Job, lambda_: float | None, nodes: slice) -> Array:
@@ -170,7 +163,7 @@ TRUSS = Kind(
     result=TrussResult,
     check=_check,
     run=_run,
-    memory=_memory,
+    memory=lambda graph, spec: counting_memory(graph) + LEVEL_BYTES * len(spec.lambdas or graph.layers),
     examples=[{"kind": "truss"}],
     layer_weights=False,
     nodes=_nodes,

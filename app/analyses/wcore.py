@@ -19,6 +19,7 @@ from app.core.wcore import (
     default_lambdas,
     index_type,
     node_skylines,
+    nonempty_lambdas,
     peels_by_k,
     skyline_levels,
     skyline_memory,
@@ -72,9 +73,9 @@ def run(graph: Multiplex, weights: Weights, spec: WcoreSpec, progress: Progress)
         arrays = {"skyline_start": pairs.start, "skyline_k": pairs.k, "skyline_lambda": pairs.lambdas}
         return Outcome(WcoreResult(skyline=pairs.overall()), arrays)
     chosen = _lambdas(spec, weights)
-    index = wcore(graph, chosen, weights, progress)
+    index = wcore(graph, nonempty_lambdas(graph, weights, chosen), weights, progress)
     max_ks: list[float] = []
-    while len(max_ks) < len(chosen) and (max_k := index[len(max_ks)].max(initial=0).item()):
+    while len(max_ks) < len(index) and (max_k := index[len(max_ks)].max(initial=0).item()):
         max_ks.append(max_k)
     rows = zip(chosen, max_ks + [0.0 if spec.strength else 0] * len(chosen), strict=False)
     result = WcoreResult.model_validate({"levels": [{"lambda": lam, "max_k": k} for lam, k in rows]})

@@ -43,9 +43,8 @@ def test_real_scvs_are_listed_and_ordered():
     assert rows == [([1e12], 2), ([0.5], 4), ([0.25], 6)]
 
 
-def test_the_estimate_counts_the_candidates_but_not_a_generous_max_cores():
+def test_the_estimate_leaves_the_number_of_cores_to_the_search():
     def estimate(**fields):
         return registry.memory(HUGE, registry.parse({"kind": "decomposition", **fields}))
 
-    assert estimate(summarizer={"type": "sum"}) < 2**23
-    assert 2**29 < estimate(max_cores=2**31 - 1) == estimate() < 2**30
+    assert estimate(max_cores=2**31 - 1) == estimate(max_cores=10) < 2**23

@@ -7,8 +7,9 @@ from hypothesis import given
 from app.analyses import registry, wcore
 from app.analyses.kind import NodeQuery
 from app.core.errors import InputError
-from app.core.graph import Multiplex, example_graph
+from app.core.graph import Multiplex, Weights, example_graph
 from app.core.runtime import Progress
+from app.core.wcore import skyline
 from tests import naive
 from tests.graphs import analyze, counted_graphs, multiplex, weighted_graphs, weights_spec
 
@@ -111,3 +112,14 @@ def test_a_bad_spec_is_refused_with_its_cause(fields, cause):
 def test_a_lambda_that_was_not_computed_is_refused():
     with pytest.raises(InputError, match="nearest is 2"):
         rows(analyze(example_graph(), kind="wcore", lambdas=[1, 2]), lambda_=1.9, min_k=1)
+
+
+def test_empty_levels_of_many_layers_get_no_rows(monkeypatch):
+    edges = [("hub", str(layer // 3), f"{layer:03}") for layer in range(300)]
+    graph = Multiplex.from_edges(edges)
+    whole = analyze(graph, kind="wcore")
+    monkeypatch.setattr(skyline, "_MANY_CELLS", 0)
+    assert skyline.nonempty_lambdas(graph, Weights.of(graph), range(1, 301)) == range(1, 4)
+    cut = analyze(graph, kind="wcore")
+    assert cut.result == whole.result
+    assert rows(cut) == rows(whole)

@@ -39,6 +39,18 @@ def test_what_cannot_fit_in_memory_is_refused_with_the_estimate(service):
         assert "estimated" in reply.json()["detail"] and "400 MiB" in reply.json()["detail"]
 
 
+def test_what_turns_out_not_to_fit_is_refused_while_it_runs(service):
+    """Only the peel shows that each of the 3,000 default λ has a core, and so a row for 80,000 nodes."""
+    rows = [f"u{n},v{n},l0\n" for n in range(40_000)] + [f"a,b,l{layer}\n" for layer in range(3_000)]
+    with service.client() as client:
+        graph = client.upload("source,target,layer\n" + "".join(rows))["id"]
+        job = client.post(
+            "/v1/jobs", json={"graph_id": graph, "kind": "wcore"}, headers={"Prefer": "wait=60"}
+        )
+    error = job.json()["error"]
+    assert error["code"] == "not_enough_memory" and "400 MiB" in error["detail"]
+
+
 def test_on_a_full_disk_nothing_is_half_stored_and_room_can_be_made(service):
     if not service.has_own_disk:
         pytest.skip("Mounting a small disk needs root on Linux.")

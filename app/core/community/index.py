@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from app.core.arrays import Array, Int32s, Int64s
-from app.core.graph import Multiplex, Weights
+from app.core.graph import GraphInfo, Multiplex, Weights
 from app.core.runtime import Progress, no_alloc, source_digest
-from app.core.truss import Levels, Pairs, number_pairs, truss_indices
-from app.core.wcore import wcore
+from app.core.truss import Levels, Pairs, counting_memory, number_pairs, truss_indices
+from app.core.wcore import nonempty_lambdas, wcore, wcore_memory
 
 CommunityModel = Literal["truss", "core"]
 INDEX_VERSION = source_digest(Path(__file__).resolve(), "")
@@ -48,7 +48,8 @@ def community_index(
         found = truss_indices(graph, lambdas, progress, only_k)
         pairs, levels = found.pairs, found.of_pairs()
     else:
-        rows = wcore(graph, lambdas, Weights.of(graph), progress)
+        weights = Weights.of(graph)
+        rows = wcore(graph, nonempty_lambdas(graph, weights, lambdas), weights, progress)
         pairs = number_pairs(graph)[0]
         levels = Levels.of(graph.node_count, [(nodes := np.flatnonzero(row), row[nodes]) for row in rows])
     degree = sum(np.bincount(end + 1, minlength=graph.node_count + 1) for end in pairs)
@@ -56,6 +57,13 @@ def community_index(
     neighbour, pair = np.empty(start[-1], np.int32), np.empty(start[-1] if model == "truss" else 0, np.int32)
     _fill(pairs, start.copy(), neighbour, pair)
     return CommunityIndex(start, neighbour, pair, levels.start[:], levels.values[:])
+
+
+def index_memory(graph: GraphInfo, model: CommunityModel) -> int:
+    """Return an estimate of the bytes that `community_index` needs beside the graph."""
+    if model == "truss":
+        return counting_memory(graph)
+    return 24 * graph.edge_count + wcore_memory(graph, None, False) + 32 * graph.node_count
 
 
 @no_alloc.inline

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import Array, Bools, Int32s
-from app.core.community.index import CommunityIndex, CommunityModel, community_index, pair_level
+from app.core.community.index import CommunityIndex, CommunityModel, community_index, index_memory, pair_level
 from app.core.graph import Edges, Multiplex
+from app.core.memory import require_more_memory
 from app.core.runtime import Progress, no_alloc
-from app.core.truss import Pairs
+from app.core.truss import Pairs, peeling_memory
 
 
 class Community(NamedTuple):
@@ -63,10 +64,11 @@ def find_community(
         k: At most what `largest_ks` gives for this λ, so that there is a candidate.
     """
     too_small, radius, best = 0, 1, None
+    spare = index_memory(graph, model) - sum(array.nbytes for array in index)
     while best is None or too_small + 1 < best.hops.max():
         progress.report("searching", radius=radius)
         nodes, _ = _within(index, queries, lambda_ - 1, k, radius)
-        found = _largest_candidate(graph, nodes, model, queries, lambda_, k, radius)
+        found = _largest_candidate(graph, nodes, model, queries, lambda_, k, radius, spare)
         too_small, best = (radius, best) if found is None else (too_small, found)
         radius = radius + max(1, radius // 2) if best is None else (too_small + int(best.hops.max())) // 2
         assert too_small <= 2 * graph.node_count, "there is no candidate"
@@ -92,13 +94,26 @@ def keep_pairs(graph: Multiplex, members: Int32s, pairs: Pairs) -> Multiplex:
 
 
 def _largest_candidate(
-    graph: Multiplex, nodes: Int32s, model: CommunityModel, queries: Int32s, lambda_: int, k: int, radius: int
+    graph: Multiplex,
+    nodes: Int32s,
+    model: CommunityModel,
+    queries: Int32s,
+    lambda_: int,
+    k: int,
+    radius: int,
+    spare: int,
 ) -> Community | None:
-    """Peel, drop the nodes that are now too far, and repeat until none is too far."""
+    """Peel, drop the nodes that are now too far, and repeat until none is too far.
+
+    Args:
+        spare: The bytes that the job's estimate leaves for this.
+    """
     kept = nodes
     # Invariant: `nodes` holds every candidate of at most this radius.
     while np.isin(queries, nodes).all():
         graph = graph.subgraph(kept)
+        peeling = peeling_memory(graph, graph.edge_count, 1) if model == "truss" else 0
+        require_more_memory(graph.memory + max(index_memory(graph, model), peeling) - spare)
         index = community_index(graph, model, [lambda_], Progress(), k)
         origins = np.searchsorted(nodes, queries).astype(np.int32)
         kept, hops = _within(index, origins, 0, k, radius)

@@ -12,16 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats, Int32s, Int64s
+from app.core.arrays import Array, Bools, Floats, Int32s
 from app.core.engagement.bisection import count_by_bisection
-from app.core.engagement.game import Counters, as_int64, play
+from app.core.engagement.game import Counters, as_int64, play, prefetch_links
 from app.core.engagement.leavers import Leavers, count_edge
 from app.core.engagement.rules import Rules
 from app.core.graph import Multiplex
-from app.core.runtime import Progress, no_alloc
+from app.core.memory import require_more_memory
+from app.core.runtime import Progress, no_alloc, prefetch
 
 _UNSEEN, _WAITING, _KEPT, _OUT = range(4)
 _FOLLOWS, _UNFINISHED = -1, -2
+_AHEAD = 8
 _ALLOWANCE = 24
 """How many changes of a degree the trials may make, for each edge among the leavers."""
 
@@ -34,24 +36,39 @@ class Anchor(NamedTuple):
 
 
 def greedy_anchors(
-    graph: Multiplex, rules: Rules, anchored: Bools, removed: Bools, budget: int, progress: Progress
+    graph: Multiplex,
+    rules: Rules,
+    anchored: Bools,
+    removed: Bools,
+    budget: int,
+    progress: Progress,
+    spare: int = 0,
 ) -> list[Anchor]:
     """Return up to `budget` further anchors: fewer only if no leaver is left.
 
     A tie goes to the leaver with the most edges to other leavers, and then to the lowest number. Each anchor
     takes O(m) time where cascades are short, O(m log n) on paths, trees and grids, and O(n · m) at worst.
+
+    Args:
+        spare: The bytes that the job's estimate leaves for this. More is required as the leavers are known.
     """
     anchored = anchored.copy()
     chosen: list[Anchor] = []
     tried = np.zeros(1)
     progress.report("anchors", lambda: min(1.0, (len(chosen) + tried[0]) / max(budget, 1)))
     while len(chosen) < budget:
-        leavers = Leavers.of(graph, game := play(graph, rules, anchored, removed))
-        if not len(leavers.node):
+        game = play(graph, rules, anchored, removed)
+        per_game = sum(array.nbytes for array in game.counters[:4]) + 12 * graph.node_count
+        require_more_memory(per_game + Leavers.memory(graph, game) - spare)
+        if not len((leavers := Leavers.of(graph, game)).node):
             break
+        per_edge = 32 + 4 * leavers.end_type().itemsize
+        needed = per_game + 64 * len(leavers.node) + per_edge * len(leavers.amount)
+        require_more_memory(needed - spare)
         followers = np.zeros(len(leavers.node), np.int32)
         _try_each(rules, game.counters, leavers, _Trial.of(leavers), _ALLOWANCE, followers, tried)
         if (unfinished := followers == _UNFINISHED).any():
+            require_more_memory(needed + per_game - spare)
             game = play(graph, rules, anchored | graph.mask(leavers.node[unfinished]), removed)
             count_by_bisection(rules, leavers, game, unfinished, followers)
         ties = np.bincount(leavers.leaver, minlength=len(followers))
@@ -59,6 +76,7 @@ def greedy_anchors(
         node = int(leavers.node[best[ties[best] == ties[best].max()]].min())
         tried[0], anchored[node] = 0, True
         chosen.append(Anchor(node, int(followers.max())))
+        del leavers, game
     return chosen
 
 
@@ -75,16 +93,20 @@ class _Trial(NamedTuple):
     seen: Int32s
     heap: Int32s
     dropped: Int32s
-    reached_by: Int64s
-    also_by: Int64s
-    log: Int64s
+    reached_by: Array
+    also_by: Array
+    log: Array
 
     @classmethod
     def of(cls, leavers: Leavers) -> "_Trial":
         nodes, edges = len(leavers.node), len(leavers.amount)
         state, seen, heap, dropped = np.zeros((4, nodes + 1), np.int32)
         return cls(
-            state, seen, heap, dropped, *(np.empty(size, np.int64) for size in (nodes, edges, 3 * edges))
+            state,
+            seen,
+            heap,
+            dropped,
+            *(np.empty(size, leavers.end_type) for size in (nodes, edges, 3 * edges)),
         )
 
 
@@ -103,10 +125,13 @@ def _try_each(
     Args:
         rate: What each edge of an anchor adds to the allowance. A tenth of the total is granted in advance.
     """
-    state, spent = trial.state, -rate * len(leavers.amount) // 10
+    state, edges = trial.state, len(leavers.amount)
+    spent = -rate * edges // 10
     for anchor in range(len(followers)):
         if followers[anchor] < 0:
             continue
+        for e in range(leavers.start[anchor], min(leavers.start[anchor + 1], edges - 3 * _AHEAD)):
+            _prefetch_edges(rules, counters, leavers, trial, e)
         i, seen, waiting, logged = anchor, 0, as_int64(0), as_int64(0)
         allowance = max(
             rate * leavers.start[anchor + 1] - spent, rate * (leavers.start[i + 1] - leavers.start[i])
@@ -139,6 +164,22 @@ def _try_each(
         for end in trial.log[:logged]:
             count_edge(rules, counters, leavers, max(end, ~end), -1.0 if end >= 0 else 1.0)
         spent, tried[0] = spent + logged, (anchor + 1) / len(followers)
+
+
+@no_alloc.inline
+def _prefetch_edges(rules: Rules, counters: Counters, leavers: Leavers, trial: _Trial, e: int) -> None:
+    """Start each of three dependent loads for an edge after e, with which a later trial begins."""
+    far, middle, near = 2 * (e + 3 * _AHEAD), 2 * (e + 2 * _AHEAD), 2 * (e + _AHEAD)
+    prefetch(rules.link_start, leavers.slot[far])
+    prefetch(leavers.node, leavers.leaver[far])
+    prefetch(leavers.start, leavers.leaver[far])
+    prefetch(trial.state, leavers.leaver[far])
+    prefetch(trial.reached_by, leavers.leaver[far])
+    prefetch_links(rules, counters, as_int64(max(leavers.slot[middle], 0)))
+    prefetch(counters.unmet, leavers.node[leavers.leaver[middle]])
+    link = rules.link_start[max(leavers.slot[near], 0)]
+    if link < len(rules.cell):
+        prefetch(counters.supplied, rules.cell[link])
 
 
 @no_alloc.inline

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Bools, Int32s, Int64s
+from app.core.arrays import Array, Bools, Int32s, Int64s
 from app.core.engagement.game import Counters, Play, as_int64
 from app.core.engagement.leavers import Leavers, count_edge
 from app.core.engagement.rules import Rules
@@ -31,8 +31,8 @@ class _Lists(NamedTuple):
 
     status: Int32s
     gone: Int32s
-    after: Int64s
-    before: Int64s
+    after: Array
+    before: Array
 
 
 def count_by_bisection(
@@ -44,7 +44,10 @@ def count_by_bisection(
         game: Played with all the candidates anchored. Its counters are used up.
         candidate, followers: (r,) By leaver.
     """
-    stays, links = game.stays[leavers.node], np.arange(len(leavers.leaver) + len(candidate))
+    stays, links = (
+        game.stays[leavers.node],
+        np.arange(len(leavers.leaver) + len(candidate), dtype=leavers.end_type),
+    )
     status = np.where(stays, candidate, _GONE).astype(np.int32)
     lists, order = (
         _Lists(status, np.empty_like(status), links, links.copy()),

@@ -9,7 +9,8 @@ import numpy as np
 from app.core.arrays import Bools, Floats, Int32s, Int64s
 from app.core.engagement.rules import Rules
 from app.core.graph import Adjacency, Multiplex, add_weight, sum_value, sum_values
-from app.core.runtime import no_alloc
+from app.core.runtime import no_alloc, prefetch
+from app.core.runtime.prefetching import CACHED_SLOTS, prefetch_peers, prefetch_queue
 
 STAYS = -1
 
@@ -109,6 +110,16 @@ def change_degree(rules: Rules, counters: Counters, node: int, slot: int, change
 
 
 @no_alloc.inline
+def prefetch_links(rules: Rules, counters: Counters, slot: int) -> None:
+    """Start loading what `change_degree` reads for a slot."""
+    link = rules.link_start[slot]
+    prefetch(counters.degree, slot)
+    prefetch(rules.cell, link)
+    prefetch(rules.share, link)
+    prefetch(rules.least, link)
+
+
+@no_alloc.inline
 def _resupply(rules: Rules, counters: Counters, node: int, slot: int, was: float) -> None:
     for link in range(rules.link_start[slot], rules.link_start[slot + 1]):
         cell = rules.cell[link]
@@ -146,6 +157,16 @@ def _play(edges: HalfEdges, rules: Rules, anchored: Bools, gone: Bools, game: Pl
         u = queue[front]
         gone[u] = True
         front += 1
+        if len(slot_node) > CACHED_SLOTS:
+            prefetch_queue(node_start, slot_start, peer, queue, front, back)
+            far, near = (queue[front + 5], queue[front + 2]) if front + 5 < back else (u, u)
+            first, last = slot_start[node_start[far]], slot_start[node_start[far + 1]]
+            prefetch_peers(peer, first, last, slot_node, rules.link_start)
+            for e in range(slot_start[node_start[near]], slot_start[node_start[near + 1]]):
+                if not gone[slot_node[peer[e]]]:
+                    prefetch_links(rules, counters, as_int64(peer[e]))
+                    prefetch(counters.unmet, slot_node[peer[e]])
+                    prefetch(left_in_round, slot_node[peer[e]])
         for e in range(slot_start[node_start[u]], slot_start[node_start[u + 1]]):
             v = as_int64(slot_node[peer[e]])
             if not gone[v]:

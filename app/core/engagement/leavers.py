@@ -1,6 +1,6 @@
 """The graph among a game's leavers, in peeling order, on which anchors are tried."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from app.core.arrays import Floats, Int32s, Int64s
 from app.core.engagement.game import Counters, HalfEdges, Play, as_int64, change_degree, edge_amount
 from app.core.engagement.rules import Rules
 from app.core.graph import Multiplex
-from app.core.runtime import no_alloc
+from app.core.runtime import no_alloc, prefetch
+from app.core.runtime.prefetching import prefetch_queue
 
 
 class Leavers(NamedTuple):
@@ -43,6 +44,19 @@ class Leavers(NamedTuple):
         _list_edges(sides, graph.adjacency is graph.reverse, number, cls(node, start, leaver, slot, amount))
         return cls(node, start, leaver[: 2 * start[-1]], slot[: 2 * start[-1]], amount[: start[-1]])
 
+    @staticmethod
+    def memory(graph: Multiplex, game: Play) -> int:
+        """An upper bound on the bytes that `of` writes."""
+        sides = graph.adjacency, graph.reverse
+        ends = sum(int(np.diff(side.slot_start[side.node_start])[game.leavers].sum()) for side in sides)
+        edges = ends // 2 if graph.adjacency is graph.reverse else ends
+        return 24 * min(edges, graph.edge_count) + 16 * graph.node_count
+
+    @property
+    def end_type(self) -> type[np.signedinteger[Any]]:
+        """An integer type that can number the ends, and then the leavers."""
+        return np.int32 if len(self.leaver) + len(self.node) < 2**31 else np.int64
+
 
 @no_alloc.inline
 def count_edge(rules: Rules, counters: Counters, leavers: Leavers, end: int, sign: float) -> None:
@@ -61,6 +75,10 @@ def _list_edges(
     for i in range(len(leavers.node)):
         for side in range(1 if symmetric else 2):
             node_start, slot_node, _, slot_start, peer = sides[side].adjacency
+            prefetch_queue(node_start, slot_start, peer, leavers.node, i, len(leavers.node))
+            soon = leavers.node[min(i + 5, len(leavers.node) - 1)]
+            for e in range(slot_start[node_start[soon]], slot_start[node_start[soon + 1]]):
+                prefetch(slot_node, peer[e])
             for s in range(node_start[leavers.node[i]], node_start[leavers.node[i] + 1]):
                 for e in range(slot_start[s], slot_start[s + 1]):
                     if number[slot_node[peer[e]]] > i:

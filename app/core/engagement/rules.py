@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Array, Floats, Int32s, Int64s
+from app.core.arrays import Array, Floats, Int32s, Int64s, ranges
 from app.core.graph import Multiplex, Weights
 from app.core.summarizers import Coordinate, Op
 from app.core.tolerance import TOLERANCE, with_tolerance
@@ -116,8 +116,8 @@ class _Feeds(NamedTuple):
         per_layer = np.bincount(self.layer, minlength=layers.max(initial=0) + 1)
         count = per_layer[layers]
         row = np.repeat(np.arange(len(layers)), count)
-        rank = (np.cumsum(per_layer)[layers] - np.cumsum(count))[row] + np.arange(len(row))
-        return row, np.argsort(self.layer, kind="stable")[rank]
+        stop = np.cumsum(per_layer)[layers]
+        return row, np.argsort(self.layer, kind="stable")[ranges(stop - count, stop)]
 
     def supply(self, feed: Array, weight: Floats) -> Floats:
         op, cost = self.op[self.coordinate[feed]], self.cost[feed]

@@ -7,22 +7,19 @@ import numpy as np
 
 from app.core.arrays import Array, Bools, Floats, Int32s, Int64s
 from app.core.errors import InputError
-from app.core.graph import GraphInfo, Multiplex, Weights
-from app.core.lattice.identity import suits
-from app.core.lattice.lower_bound import proves_more_than
+from app.core.graph import Multiplex, Weights
+from app.core.lattice.chain import measure_chain
+from app.core.lattice.lower_bound import proves_more_than, samples_more_than
 from app.core.lattice.order import search_order
 from app.core.lattice.pareto import skyline
 from app.core.lattice.search import Problem, Search
 from app.core.lattice.single_core import has_integer_values, s_core
 from app.core.lattice.sweep import Sweep
-from app.core.runtime import Progress, thread_count
+from app.core.runtime import Progress
 from app.core.summarizers import Summarizer
 
 MAX_CORES = 200_000
 _SWEEP_BYTES = 2**29
-_LEVELS_HELD = 2.7
-"""The measured peak of one thread's stack on graphs with hubs, in multiples of the whole graph's level."""
-_BYTES_PER_LAYER = 600
 
 
 @dataclass(frozen=True)
@@ -75,7 +72,9 @@ def decompose(
         raise InputError("graph_too_large", "A lattice needs fewer than 2^30 edges. Choose fewer layers.")
     progress = progress or Progress()
     progress.report("lattice", cores_found=0)
-    if proves_more_than(graph, summarizer, max_cores):
+    if proves_more_than(graph, summarizer, max_cores) or (
+        summarizer.is_identity and samples_more_than(graph, max_cores, progress)
+    ):
         raise _too_many_cores(graph, summarizer, max_cores)
     problem = Problem(graph, weights, summarizer, search_order(graph, summarizer), betas)
     first = Search(problem, max_cores, progress)
@@ -94,60 +93,22 @@ def decompose(
             raise _too_many_cores(graph, summarizer, max_cores, cause)
     if search.core_count > max_cores:
         raise _too_many_cores(graph, summarizer, max_cores)
+    problem.memory.listing(search.core_count)
     progress.report("skyline", cores_found=search.core_count)
     scv, size, half_edges, densities = map(np.concatenate, zip(*search.found, strict=True))
     search.found.clear()
-    edge_count = half_edges // (1 if graph.direction in ("out", "in") else 2)
     rows = np.lexsort((*scv.T[::-1], -size))
     on_skyline = skyline(scv)[rows]
     by_beta = np.ascontiguousarray(densities[rows].transpose(1, 0, 2))
-    return Lattice(scv[rows], size[rows], edge_count[rows], on_skyline, by_beta, tau)
+    edge_count = half_edges[rows] // (1 if graph.direction in ("out", "in") else 2)
+    if problem.is_chain:
+        edge_count = measure_chain(graph, weights, tau, size[rows], problem.betas, by_beta)
+    return Lattice(scv[rows], size[rows], edge_count, on_skyline, by_beta, tau)
 
 
 def lattice_core(graph: Multiplex, summarizer: Summarizer, scv: Array) -> Int32s:
     """Return the nodes (ascending) of the core that `decompose` listed with this SCV, by one peel."""
     return s_core(graph, summarizer, scv, tolerance=0.0).members
-
-
-def lattice_memory(
-    graph: GraphInfo,
-    dimension: int,
-    max_cores: int,
-    *,
-    betas: int = 1,
-    weighted: bool = True,
-    identity: bool = False,
-) -> int:
-    """Return an estimate of the bytes that `decompose` needs beside the graph.
-
-    It allows for graphs with hubs, whose nested cores keep most of the edges. It counts at most `MAX_CORES`
-    cores in two dimensions and more, or a generous `max_cores` would have small jobs refused.
-
-    Args:
-        betas: How many β.
-        weighted: Whether some w(u, ℓ) may differ from 1.
-        identity: Whether the summarizer is `identity`.
-    """
-    n, slots, half_edges = graph.node_count, graph.max_slot_count, 2 * graph.edge_count
-    half_edges //= 2 if graph.direction in ("out", "in") else 1
-    if identity and suits(graph, weighted):
-        level = 4.0 * half_edges + (8 + 4 * dimension) * n
-        stack, shared = min(1 + dimension / 4, _LEVELS_HELD) * level, 4 * slots + 8 * weighted * n * dimension
-    else:
-        level = 4 * half_edges + 12 * slots + (16 + 8.5 * dimension + 8 * betas * (1 + weighted)) * n
-        level += graph.weighted * (8 * half_edges + 16 * slots)
-        stack, shared = _LEVELS_HELD * level + 4 * slots, 16 * weighted * slots
-    integer = identity and not graph.weighted
-    if dimension == 1:
-        cores = min(max_cores, n)
-        stacks, candidates = 1, 0
-    else:
-        cores = min(max_cores, MAX_CORES)
-        stacks, candidates = thread_count(), _candidate_bytes(dimension, integer, cores)
-    row = 16 + 40 * betas + dimension * (2 if integer else 8)
-    searching = stacks * stack + thread_count() * 16 * n + candidates + cores * row
-    listing = cores * (3 * row + 100 + 12 * min(dimension, 32)) + 8 * n
-    return int(shared + max(searching, listing)) + _BYTES_PER_LAYER * max(graph.layer_count, dimension)
 
 
 def _candidate_bytes(dimension: int, integer: bool, max_cores: int) -> int:

@@ -14,12 +14,23 @@ import numpy as np
 
 from app.core.arrays import Bools, Floats, Int32s, Int64s
 from app.core.densest import best_prefix
-from app.core.lattice.level import FIELDS, FIRST, LAST, SIZE, DensitySums, Stack, copy, exceeds, words_needed
-from app.core.lattice.peeler import Peeler, find_scv, measure, peel, raise_tau
+from app.core.lattice.level import (
+    FIELDS,
+    FIRST,
+    LAST,
+    SIZE,
+    TOP,
+    DensitySums,
+    Stack,
+    copy,
+    exceeds,
+    words_needed,
+)
+from app.core.lattice.peeler import Peeler, find_scv, hash_members, measure, peel, raise_tau
 from app.core.runtime import no_alloc
 
 LOWER, UPPER, SCV = range(3)
-DEPTH, FOUND, REGIONS, WORDS_NEEDED = range(4)
+DEPTH, FOUND, REGIONS, WORDS_NEEDED, WORDS_USED = range(5)
 
 
 class Path(NamedTuple):
@@ -47,12 +58,28 @@ class Found(NamedTuple):
     densities: Floats
 
 
+class Seen(NamedTuple):
+    """A table in which each core found sets the cell that its members hash to.
+
+    Attributes:
+        keys: (n, 2) Random numbers for `hash_members`.
+        cells: A power of two of them, or none if nothing is to be hashed.
+    """
+
+    keys: Int64s
+    cells: Bools
+
+
+UNSEEN = Seen(np.empty((0, 2), np.int64), np.empty(0, np.bool_))
+
+
 class Workspace(NamedTuple):
     """All that one thread writes, apart from its peeler's arrays.
 
     Attributes:
-        counts: (4,) The current `DEPTH`, the rows of `found` in use (`FOUND`), the non-empty `REGIONS`
-            visited, and `WORDS_NEEDED`, which is set when the stack or the path must be enlarged.
+        counts: (5,) The current `DEPTH`, the rows of `found` in use (`FOUND`), the non-empty `REGIONS`
+            visited, `WORDS_NEEDED`, which is set when the stack or the path must be enlarged, and the most
+            `WORDS_USED` of the stack.
         tau: (n,) A lower bound on τ. The maximum over all threads is exact at the end.
         sorting: (2, L) Working arrays of `record`.
         wanted: (1,) Whether a thread waits for work. All threads have the same array.
@@ -69,7 +96,9 @@ class Workspace(NamedTuple):
 
 
 @no_alloc.kernel
-def depth_first(peeler: Peeler, workspace: Workspace, order: Int32s, betas: Floats, work: int) -> int:
+def depth_first(
+    peeler: Peeler, workspace: Workspace, order: Int32s, betas: Floats, seen: Seen, work: int
+) -> int:
     """Resume the search, and return the number of nodes visited.
 
     It returns when the search is over (at depth −1), after the work of peeling about `work` nodes, when an
@@ -108,6 +137,7 @@ def depth_first(peeler: Peeler, workspace: Workspace, order: Int32s, betas: Floa
             lower[c] = regions[depth, SCV, c]
         size = level[SIZE]
         peel(peeler, stack, level, lower, c, owned, tau, best[child])
+        counts[WORDS_USED] = max(counts[WORDS_USED], level[TOP])
         visited += size + 16
         done += 64 + size - (level[SIZE] if owned and c >= 0 else 0)
         level[FIRST] = level[LAST] = 0
@@ -126,16 +156,26 @@ def depth_first(peeler: Peeler, workspace: Workspace, order: Int32s, betas: Floa
             if inside:
                 best[child] = max(best[child], total)
                 record(workspace, scv, level[SIZE], measure(peeler, stack, level, sums), betas)
+                if len(seen.cells):
+                    seen.cells[hash_members(peeler, stack, level, seen.keys)[0] & len(seen.cells) - 1] = True
+        if level[SIZE] == 0 and child > 0:
+            _lower_upper_bound(regions[child - 1], lower, c)
         if not owned:
             lower[c] = before
-            if level[SIZE] == 0:
-                # No k above this SCV in c has a core, so the later children need not try it.
-                regions[depth, UPPER, c] = regions[depth, SCV, c]
         if level[LAST] == 0 and best[child] > 0:
             raise_tau(peeler, stack, level, tau, best[child])
         depth = child
     counts[DEPTH] = depth
     return visited
+
+
+@no_alloc.inline
+def _lower_upper_bound(region: Floats, empty: Floats, c: int) -> None:
+    """No core exceeds `empty`. If a region's lower bounds differ in c alone, its children stop there."""
+    for other in range(len(empty)):
+        if other != c and empty[other] != region[LOWER, other]:
+            return
+    region[UPPER, c] = min(region[UPPER, c], empty[c])
 
 
 @no_alloc.inline
@@ -171,5 +211,5 @@ def record(workspace: Workspace, scv: Floats, size: int, half_edges: int, betas:
         densities = found.densities[row, i]
         densities[0], densities[1] = terms[i, 0] / size, terms[i, 1] / size
         densities[2] = best_prefix(value, weight, used, betas[i])[0]
-        densities[3] = fewest / size
+        densities[3] = fewest / size if used else 0.0
         densities[4] = min(weighed / pairs, max_edge_density) if pairs > 0 else 0.0

@@ -5,12 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import Array, Floats, Int32s, Int64s
-from app.core.lattice.depth_first import FOUND, LOWER, REGIONS, SCV, UPPER, WORDS_NEEDED, Workspace, record
-from app.core.lattice.level import SIZE, STATE, copy, exceeds, words_needed
+from app.core.lattice.depth_first import (
+    FOUND,
+    LOWER,
+    REGIONS,
+    SCV,
+    UPPER,
+    WORDS_NEEDED,
+    WORDS_USED,
+    Workspace,
+    record,
+)
+from app.core.lattice.level import SIZE, STATE, TOP, copy, exceeds, words_needed
 from app.core.lattice.peeler import Peeler, find_scv, hash_members, measure, peel, raise_tau, set_lower
 from app.core.runtime import no_alloc
 
 COUNT, FIRST_HASH, SECOND_HASH, PARENT = range(4)
+_loaded: set[type] = set()
 
 
 class Sets(NamedTuple):
@@ -92,6 +103,7 @@ def expand(
                 set_lower(peeler, stack, level, lower)
                 lower[c] = raised
                 peel(peeler, stack, level, lower, c, owned, tau, 0.0)
+                counts[WORDS_USED] = max(counts[WORDS_USED], level[TOP])
                 if step == steps:
                     if level[SIZE] > 0:
                         label, child = children.labels[count], children.regions[count]
@@ -107,5 +119,7 @@ def expand(
 
 def load_expand(peeler: Peeler, workspace: Workspace, order: Int32s) -> None:
     """Compile or load the kernel. Beside `depth_first` that takes half the time, and happens at start-up."""
-    none = Sets(np.empty((0, 4), np.int64), np.empty((0, 3, 0)))
-    expand(peeler, workspace, order, np.empty(0), none.labels, none, none.regions, False, none)
+    if type(peeler) not in _loaded:
+        none = Sets(np.empty((0, 4), np.int64), np.empty((0, 3, 0)))
+        expand(peeler, workspace, order, np.empty(0), none.labels, none, none.regions, False, none)
+        _loaded.add(type(peeler))

@@ -15,7 +15,9 @@ from app.core.lattice import layout, minima
 from app.core.lattice.layout import BLOCK, REMOVED, Shape, State, Subgraph, state_of, subgraph_at
 from app.core.lattice.level import SIZE, STATE, SUBGRAPH, TOP, DensitySums, Stack, copy_state, exceeds
 from app.core.lattice.scoring import Scoring, score, total_of
-from app.core.runtime import no_alloc
+from app.core.lattice.single_core import CREDIT_PER_TURN
+from app.core.runtime import no_alloc, prefetch
+from app.core.runtime.prefetching import CACHED_SLOTS, prefetch_peers
 from app.core.summarizers import Summarizer, Summary, summarize, summary_buffer
 
 _QUEUED, _CHANGED = 2, 4
@@ -29,6 +31,7 @@ class GeneralPeeler(NamedTuple):
         scale: That of the fixed-point strengths, or 0 if edges count 1.
         symmetric: Whether edges count 1, and in the same layer at both ends. A removed node then takes twice
             its own degree from a layer's sum, and its peers' layers need not be looked up.
+        node_start, slot_layer: Those of the whole graph.
         queue, changed: (n,)
         number: (slots,)
     """
@@ -40,6 +43,7 @@ class GeneralPeeler(NamedTuple):
     scoring: Scoring
     scale: float
     symmetric: bool
+    node_start: Int32s
     slot_layer: Int32s
     queue: Int32s
     changed: Int32s
@@ -67,7 +71,7 @@ def general_peeler(
     queue, changed, number = (np.empty(n, np.int32) for n in (*[graph.node_count] * 2, graph.slot_count))
     summaries, scale = _summaries(summarizer), graph.strength_scale if graph.weighted else 0.0
     symmetric = graph.half_edges_per_edge == 2 and not graph.weighted
-    arrays = graph.adjacency.slot_layer, queue, changed, number
+    arrays = graph.adjacency.node_start, graph.adjacency.slot_layer, queue, changed, number
     return GeneralPeeler(shape, summarizer, *summaries, scoring, scale, symmetric, *arrays)
 
 
@@ -150,7 +154,7 @@ def _cascade(
     """
     d, summary, queue = peeler.shape[0], peeler.summary, peeler.queue
     status, degree = state.status, state.degree
-    n, head, changed, bounded = len(status), 0, 0, 0
+    n, head, changed, bounded, credit = len(status), 0, 0, 0, 0
     for c in range(d):
         bounded += lower[c] >= 0
     for u in queue[:queued]:
@@ -160,6 +164,14 @@ def _cascade(
     while queued > 0:
         u, passed = queue[head], 0
         head, queued = head + 1 if head + 1 < n else 0, queued - 1
+        credit += CREDIT_PER_TURN
+        if queued > 0 and sub.node_start[u + 1] - sub.node_start[u] > credit:
+            queue[head + queued - (n if head + queued >= n else 0)] = u
+            queued += 1
+            continue
+        credit = max(credit - (sub.node_start[u + 1] - sub.node_start[u]), 0)
+        if len(degree) > CACHED_SLOTS:
+            _prefetch_node(peeler, sub, state, queue[head + 2] if queued > 2 and head + 2 < n else u)
         if not status[u] & _CHANGED:
             peeler.changed[changed] = u
             changed += 1
@@ -189,6 +201,10 @@ def _cascade(
         status[u] = REMOVED | _CHANGED
         tau[sub.node_id[u]] = max(tau[sub.node_id[u]], best)
         level[SIZE] -= 1
+        prefetch_peers(sub.peer, sub.edge_start[u], sub.edge_start[u + 1], degree, sub.slot_node)
+        for e in range(sub.edge_start[u], sub.edge_start[u + (len(state.strength) > CACHED_SLOTS)]):
+            prefetch(state.strength, 2 * sub.peer[e])
+            prefetch(sub.slot_id, sub.peer[e])
         for s in range(sub.node_start[u], sub.node_start[u + 1]):
             layer = peeler.slot_layer[sub.slot_id[s]]
             state.layer_degree[layer] -= degree[s] * (1 + peeler.symmetric)
@@ -212,6 +228,16 @@ def _cascade(
     for u in peeler.changed[:changed]:
         status[u] &= REMOVED
     return changed
+
+
+@no_alloc.inline
+def _prefetch_node(peeler: GeneralPeeler, sub: Subgraph, state: State, u: int) -> None:
+    """Start loading a node's first 32 slots and half-edges."""
+    for ahead in (0, 16):
+        prefetch(state.degree, sub.node_start[u] + ahead)
+        prefetch(sub.slot_id, sub.node_start[u] + ahead)
+        prefetch(sub.peer, sub.edge_start[u] + ahead)
+        prefetch(peeler.slot_layer, peeler.node_start[sub.node_id[u]] + ahead)
 
 
 @no_alloc.inline
@@ -242,9 +268,9 @@ def find_scv(peeler: GeneralPeeler, stack: Stack, level: Int64s, scv: Floats) ->
 @no_alloc.subroutine
 def measure(peeler: GeneralPeeler, stack: Stack, level: Int64s, sums: DensitySums) -> int:
     """Read off the running totals."""
-    (_, layers, terms, totals, weighted), scoring, half_edges = peeler.shape, peeler.scoring, 0
+    (_, _, terms, totals, weighted), scoring, half_edges = peeler.shape, peeler.scoring, 0
     state, _ = state_of(peeler.shape, stack, level)
-    for layer in range(layers):
+    for layer in range(len(sums.layer_degree)):
         own = total_of(state.total, terms + 2 * layer) if totals > terms else 0.0
         owners = total_of(state.total, terms + 2 * layer + 1) if totals > terms else 0.0
         half_edges += state.layer_degree[layer]

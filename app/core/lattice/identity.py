@@ -5,12 +5,15 @@ half-edge holds the index of its neighbour's cell, so removing it is one decreme
 is SIMD passes along whole rows, which cost O(L·n) a core where the general peeler is incremental. Of many
 layers, a compacted subgraph has rows only for those in which it has edges.
 
+Half-edges are copied into a batch and then read four at a time. So no loop ends with each node, and no load
+waits for the address of the store before it, as it must on many virtual machines.
+
 It is 7 to 17 times faster than the general peeler on graphs of 4 to 10 layers. The explicit vectors of
 `int32x16` account for a factor of 1.6 to 3 over plain loops.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +28,7 @@ from app.core.lattice.weighted_terms import (
     take_weighted_sums,
     weighted_terms,
 )
-from app.core.runtime import int32x16, no_alloc, prefetch
+from app.core.runtime import int32x16, no_alloc, seldom
 from app.core.runtime.int32x16 import LANES, below, filled, load, masked, minus, negatives, plus, store, total
 
 # The slack of a removed node. It is still decremented, but never gets down to `_PRESENT`.
@@ -36,6 +39,8 @@ _PRESENT = 2**30
 _SAVED_ONCE, _SAVED_OFTEN = (0.5, 0.1), (2.0, 8.0)
 _SAVED_IF_WEIGHTED = 16.0
 _MANY_ROWS = 16
+_BATCH = 512
+_U = np.uint64
 
 
 class IdentityPeeler(NamedTuple):
@@ -45,6 +50,7 @@ class IdentityPeeler(NamedTuple):
         multiplicity: The most that one neighbour adds to a degree: 2 with the direction `both`, else 1.
         saved: (L, 2) The cost model of compaction, for a peel in each layer.
         queue, number: (n + 32,)
+        batch: (`_BATCH` + one node's half-edges + 32,) Cells, copied from `peer`.
         kept_rows: (3, L) In compaction: each old row's new number, and each new row's least degree and layer.
         terms, weighted: The densities' terms. One of the two has no β.
     """
@@ -53,6 +59,7 @@ class IdentityPeeler(NamedTuple):
     saved: Floats
     queue: Int32s
     number: Int32s
+    batch: Int32s
     kept_rows: Int32s
     terms: UnitTerms
     weighted: WeightedTerms
@@ -96,7 +103,9 @@ def identity_peeler(
     saved[last_layer] = _SAVED_ONCE
     saved[:, 1] += _SAVED_IF_WEIGHTED if len(weighted.betas) else 0.0
     kept_rows = np.empty((3, graph.layer_count), np.int32)
-    return IdentityPeeler(_multiplicity(graph), saved, queue, number, kept_rows, unit, weighted)
+    most_edges = np.diff(graph.reverse.slot_start[graph.reverse.node_start]).max()
+    batch = np.empty(_BATCH + most_edges + 2 * LANES, np.int32)
+    return IdentityPeeler(_multiplicity(graph), saved, queue, number, batch, kept_rows, unit, weighted)
 
 
 def _multiplicity(graph: GraphInfo) -> int:
@@ -222,7 +231,7 @@ def peel(
         min_degree[r], first, last = lowest, r, r + 1
         for u in range(r << sub.shift, (r << sub.shift) + sub.width, LANES):
             store(slack, u, minus(load(slack, u), filled(rise)))
-    removed = _cascade(sub, slack, first, last, queue, level[SIZE] - neighbours)
+    removed = _cascade(peeler, sub, slack, first, last, level[SIZE] - neighbours)
     level[SIZE] = level[SIZE] - removed if level[SIZE] - removed > neighbours else 0
     for i in range(removed if best > 0 else 0):
         node = np.uint32(sub.node_id[np.uint32(queue[i])])
@@ -274,12 +283,52 @@ def _remove(slack: Int32s, shift: int, cell: int, queue: Int32s, removed: int) -
 
 
 @no_alloc.inline
-def _cascade(sub: _Subgraph, slack: Int32s, first: int, last: int, queue: Int32s, too_many: int) -> int:
+def _decrement(slack: Int32s, shift: int, cell: int, queue: Int32s, removed: int) -> int:
+    left = slack[_U(cell)] = np.int32(slack[_U(cell)] - 1)
+    return _remove(slack, shift, cell, queue, removed) if seldom(left < 0) else removed
+
+
+@no_alloc.inline
+def _four(cells: Int32s, i: int) -> tuple[Any, Any, Any, Any]:
+    a, b, c, d = cells[_U(i)], cells[_U(i + 1)], cells[_U(i + 2)], cells[_U(i + 3)]
+    return np.int64(a), np.int64(b), np.int64(c), np.int64(d)
+
+
+@no_alloc.inline
+def _fill_batch(sub: _Subgraph, nodes: Int32s, first: int, last: int, batch: Int32s) -> tuple[int, int]:
+    """Copy the half-edges of some of `nodes[first:last]`. Returns the next `first`, and their number.
+
+    The batch is padded with the first node's cell in row 0.
+    """
+    count, padding = 0, filled(nodes[_U(first)])
+    u = nodes[_U(first)]
+    next_start, next_end = sub.edge_start[_U(u)], sub.edge_start[_U(u + 1)]
+    while first < last and count < _BATCH:
+        start, end, first = next_start, next_end, first + 1
+        u = nodes[_U(min(first, last - 1))]
+        next_start, next_end = sub.edge_start[_U(u)], sub.edge_start[_U(u + 1)]
+        e = 0
+        while True:
+            low, high = load(sub.peer, start + e), load(sub.peer, start + e + LANES)
+            store(batch, count + e, low)
+            store(batch, count + e + LANES, high)
+            e += 2 * LANES
+            if e >= end - start:
+                break
+        count += end - start
+    store(batch, count, padding)
+    return first, count
+
+
+@no_alloc.inline
+def _cascade(
+    peeler: IdentityPeeler, sub: _Subgraph, slack: Int32s, first: int, last: int, too_many: int
+) -> int:
     """Remove the nodes with negative slack in the rows `first` to `last`, and peel with a FIFO queue.
 
-    Returns how many nodes `queue` lists. It stops at `too_many`, when no core can remain.
+    Returns how many nodes `peeler.queue` lists. It stops at `too_many`, when no core can remain.
     """
-    shift, width, _, edge_start, peer = sub
+    shift, width, queue, batch = sub.shift, sub.width, peeler.queue, peeler.batch
     done = removed = 0
     for r in range(first, last):
         for cell in range(r << shift, (r << shift) + width, LANES):
@@ -289,16 +338,13 @@ def _cascade(sub: _Subgraph, slack: Int32s, first: int, last: int, queue: Int32s
                 short &= short - 1
     # Invariant: no slack is negative, and the slack counts the edges of all nodes but `queue[:done]`.
     while done < removed < too_many:
-        u = np.int64(queue[np.uint64(done)])
-        done += 1
-        ahead = edge_start[np.uint64(queue[np.uint64(min(done + 1, removed - 1))])]
-        for line in range(4):
-            prefetch(peer, ahead + LANES * line)
-        for e in range(np.uint32(edge_start[np.uint64(u)]), np.uint32(edge_start[np.uint64(u + 1)])):
-            neighbour = np.uint32(peer[e])
-            left = slack[neighbour] = np.int32(slack[neighbour] - 1)
-            if left < 0:
-                removed = _remove(slack, shift, int(np.int64(neighbour)), queue, removed)
+        done, count = _fill_batch(sub, queue, done, removed, batch)
+        for i in range(0, count, 4):
+            a, b, c, d = _four(batch, i)
+            removed = _decrement(slack, shift, a, queue, removed)
+            removed = _decrement(slack, shift, b, queue, removed)
+            removed = _decrement(slack, shift, c, queue, removed)
+            removed = _decrement(slack, shift, d, queue, removed)
     return removed
 
 
@@ -315,23 +361,47 @@ def _compact(peeler: IdentityPeeler, words: Int32s, level: Int64s, row: Int32s, 
             number[np.uint64(node)] = count
             count, stays = count + 1, stays & stays - 1
     shift, _, node_id, edge_start, peer = _new_subgraph(words, level, n)
-    edges, node_bits = 0, (1 << old.shift) - 1
-    for i in range(n):
-        u = int(np.int64(kept_nodes[i]))
-        for e in range(np.uint32(old.edge_start[np.uint64(u)]), np.uint32(old.edge_start[np.uint64(u + 1)])):
-            cell = np.int64(old.peer[e])
-            v = number[np.uint64(cell & node_bits)]
-            peer[np.uint64(edges)] = (cell & ~node_bits) >> (old.shift - shift) | v
-            edges += v >= 0
-        node_id[i], edge_start[i + 1] = old.node_id[np.uint64(u)], edges
+    batch, node_bits, narrower = peeler.batch, (1 << old.shift) - 1, old.shift - shift
+    done = edges = 0
+    # Invariant: the new subgraph has its first `done` nodes, and their `edges` half-edges.
+    while done < n:
+        until, count = _fill_batch(old, kept_nodes, done, n, batch)
+        for i in range(0, count + 1, 4):
+            a, b, c, d = _four(batch, i)
+            new_a, new_b = number[_U(a & node_bits)], number[_U(b & node_bits)]
+            new_c, new_d = number[_U(c & node_bits)], number[_U(d & node_bits)]
+            # Each cell of the batch is replaced by the number of half-edges kept before it.
+            edges = _append(peer, edges, (a & ~node_bits) >> narrower | new_a, batch, i)
+            edges = _append(peer, edges, (b & ~node_bits) >> narrower | new_b, batch, i + 1)
+            edges = _append(peer, edges, (c & ~node_bits) >> narrower | new_c, batch, i + 2)
+            edges = _append(peer, edges, (d & ~node_bits) >> narrower | new_d, batch, i + 3)
+        count = 0
+        for i in range(done, until):
+            u = kept_nodes[_U(i)]
+            count += old.edge_start[_U(u + 1)] - old.edge_start[_U(u)]
+            node_id[_U(i)], edge_start[_U(i + 1)] = old.node_id[_U(u)], batch[_U(count)]
+        done, edges = until, batch[count]
     level[SUBGRAPH_END] = aligned(level[SUBGRAPH] + 2 * n + 4 + edges)
     if len(layer) > _MANY_ROWS:
         rows = _drop_empty_rows(peer[:edges], shift, min_degree, layer, peeler.kept_rows)
         min_degree, layer = peeler.kept_rows[1, :rows], peeler.kept_rows[2, :rows]
     _edgeless_state(words, level, min_degree, layer)
     slack = _state(words, level)[0]
-    for e in range(edges):
-        slack[np.uint32(peer[e])] += 1
+    for e in range(0, edges - 3, 4):
+        a, b, c, d = _four(peer, e)
+        slack[_U(a)] += 1
+        slack[_U(b)] += 1
+        slack[_U(c)] += 1
+        slack[_U(d)] += 1
+    for e in range(edges & -4, edges):
+        slack[_U(peer[e])] += 1
+
+
+@no_alloc.inline
+def _append(peer: Int32s, edges: int, cell: int, before: Int32s, i: int) -> int:
+    """Append a cell to `peer[:edges]` unless it is negative, and return the new length."""
+    before[_U(i)], peer[_U(edges)] = edges, cell
+    return edges + (cell >= 0)
 
 
 @no_alloc.inline
@@ -345,7 +415,7 @@ def _drop_empty_rows(peer: Int32s, shift: int, min_degree: Int32s, layer: Int32s
     for r in range(len(layer)):
         kept_rows[1, rows], kept_rows[2, rows] = min_degree[r], layer[r]
         number[r], rows = rows, rows + number[r]
-    for e in range(len(peer)):
+    for e in range(len(peer) if rows < len(layer) else 0):
         peer[e] = number[np.uint32(peer[e] >> shift)] << shift | peer[e] & (1 << shift) - 1
     return rows
 

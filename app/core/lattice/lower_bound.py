@@ -1,21 +1,27 @@
-"""A lower bound on the size of a lattice, by which a hopeless job is refused without a search.
+"""Lower bounds on the size of a lattice, by which a hopeless job is refused without a whole search.
 
 Take t coordinates, each with a threshold and a *witness*: a node that misses this threshold even in the whole
 graph, and meets the others with its edges into the core of all t. The core of any subset of the thresholds
 then holds exactly the witnesses of those left out, so there are at least 2^t cores.
 
 It pays on many dense layers: the FAO trade network is refused in 0.3 s, over 20 times sooner than by search.
+Many sparse layers have no such witnesses. There the cores of a few layers at a time are counted.
 """
 
 import numpy as np
 
 from app.core.arrays import Bools, Floats, Int64s
-from app.core.graph import Multiplex
+from app.core.graph import Multiplex, Weights
+from app.core.lattice.depth_first import Seen
+from app.core.lattice.order import search_order
+from app.core.lattice.search import Problem, Search
 from app.core.lattice.single_core import s_core, summaries
-from app.core.summarizers import Summarizer
+from app.core.runtime import Progress
+from app.core.summarizers import Summarizer, identity_summarizer
 
 _MAX_NODES, _MAX_COORDINATES, _MAX_TRIED = 512, 512, 48
 _MAX_ATTEMPTS, _TRIES_PER_WITNESS = 12, 4
+_SAMPLED_LAYERS, _LARGEST_LAYERS, _HASH_CELLS = 20, 100, 2**22
 
 
 def proves_more_than(graph: Multiplex, summarizer: Summarizer, count: int) -> bool:
@@ -31,6 +37,30 @@ def proves_more_than(graph: Multiplex, summarizer: Summarizer, count: int) -> bo
         if not 0.7 * needed <= most < needed:
             break
     return most == needed
+
+
+def samples_more_than(graph: Multiplex, count: int, progress: Progress) -> bool:
+    """Return True only if the graph has more than `count` multilayer k-cores.
+
+    A core of some layers is a core of all, with k = 0 in the others, and is far quicker to find. This counts
+    the distinct hashes of the cores of random samples of the largest layers, as long as many are new.
+    """
+    sizes = graph.layer_edge_counts
+    if np.count_nonzero(sizes) <= _LARGEST_LAYERS or graph.weighted or graph.direction == "split":
+        return False
+    rng, largest = np.random.default_rng(0), np.argsort(-sizes, kind="stable")[:_LARGEST_LAYERS]
+    seen = Seen(rng.integers(-(2**63), 2**63, (graph.node_count, 2)), np.zeros(_HASH_CELLS, np.bool_))
+    distinct = listed = samples = 0
+    while distinct <= count and listed <= 4 * distinct and samples * count <= 200 * distinct:
+        progress.report("bounding the lattice", cores_found=distinct)
+        chosen = np.sort(rng.choice(largest, _SAMPLED_LAYERS, replace=False))
+        sample = graph.with_layers([graph.layers[layer] for layer in chosen])
+        identity = identity_summarizer(sample)
+        problem = Problem(sample, Weights.of(sample), identity, search_order(sample, identity), ())
+        search = Search(problem, count // 4, Progress(), seen)
+        search.run()
+        distinct, listed, samples = int(np.count_nonzero(seen.cells)), listed + search.core_count, samples + 1
+    return distinct > count
 
 
 def _count_witnesses(

@@ -6,6 +6,7 @@ topmost level that has branches to spare. The cores found, and all that is compu
 
 import threading
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +15,19 @@ from app.core.arrays import Array, Floats, Int32s
 from app.core.densest import require_finite
 from app.core.graph import Multiplex, Weights
 from app.core.lattice import general, identity, layout
+from app.core.lattice.chain import suits_chain
 from app.core.lattice.depth_first import (
     DEPTH,
     FOUND,
     LOWER,
     REGIONS,
+    UNSEEN,
     UPPER,
     WORDS_NEEDED,
+    WORDS_USED,
     Found,
     Path,
+    Seen,
     Workspace,
     depth_first,
 )
@@ -41,6 +46,7 @@ from app.core.lattice.level import (
     aligned_words,
     stack_of,
 )
+from app.core.lattice.memory import MemoryCheck
 from app.core.lattice.peeler import Peeler
 from app.core.lattice.single_core import has_integer_values
 from app.core.runtime import Progress, parallel_map, thread_count
@@ -63,7 +69,7 @@ class Problem:
     """The input of a search, and the peeler that suits it.
 
     `order` lists the coordinates to branch on. It may leave out one that always equals another. `wanted`
-    tells the kernels that a thread waits for work.
+    tells the kernels that a thread waits for work. If it `is_chain`, the caller must call `measure_chain`.
     """
 
     def __init__(
@@ -76,10 +82,13 @@ class Problem:
     ) -> None:
         self.graph, self.summarizer, self.order = graph, summarizer, order
         self.betas, self.integer = np.array(betas, np.float64), has_integer_values(graph, summarizer)
+        self.is_chain = suits_chain(graph, weights, summarizer.dimension)
         self.wanted = np.zeros(1, np.bool_)
         self._weights, self._general, self._matrix = weights, None, np.empty((0, 0))
         weighted = bool(betas) and not weights.is_unit
-        if not (summarizer.is_identity and identity.suits(graph, weighted)):
+        is_identity = summarizer.is_identity
+        self.memory = MemoryCheck(graph, summarizer.dimension, len(betas), weighted, is_identity)
+        if not (is_identity and identity.suits(graph, weighted)):
             self._general = general.general_peeler(graph, weights, summarizer, betas)
         elif weighted and weights.per_node:
             self._matrix = weights.matrix()
@@ -105,7 +114,8 @@ class Problem:
         return _Task(words, path)
 
     def workspace(self, task: _Task, tau: Floats) -> Workspace:
-        d, layers, betas = self.summarizer.dimension, self.graph.layer_count, len(self.betas)
+        d, betas = self.summarizer.dimension, len(self.betas)
+        layers = 0 if self.is_chain else self.graph.layer_count
         rows = min(4096, _CELLS_PER_CALL // (d + 5 * betas) + 1)
         size, half_edges = np.empty((2, rows), np.int64)
         counting = (
@@ -117,7 +127,7 @@ class Problem:
             path=_deeper(task.path, _FIRST_DEPTH - 1),
             found=Found(np.empty((rows, d)), size, half_edges, np.empty((rows, betas, 5))),
             sums=DensitySums(np.zeros(layers), np.ones(layers), np.zeros((betas, 2)), *counting),
-            counts=np.zeros(4, np.int64),
+            counts=np.zeros(5, np.int64),
             tau=tau,
             sorting=np.empty((2, layers)),
             wanted=self.wanted,
@@ -140,33 +150,35 @@ class Search:
     `found` is then incomplete.
     """
 
-    def __init__(self, problem: Problem, max_cores: int, progress: Progress) -> None:
+    def __init__(self, problem: Problem, max_cores: int, progress: Progress, seen: Seen = UNSEEN) -> None:
         self.found: list[Found] = []
         self.core_count = self.region_count = self._nodes_visited = 0
-        self.redundant = False
+        self.redundant, self._seen = False, seen
         self._problem, self._max_cores, self._progress = problem, max_cores, progress
         self._change = threading.Condition()
         self._tasks: list[_Task] = []
-        self._busy = self._idle = 0
+        self._busy, self._idle = 1, 0
         self._stopped = False
+        self._words_used = [0] * thread_count()
 
     def run(self) -> Floats:
         """Search, and return each node's τ."""
-        self._tasks.append(self._problem.first_task())
-        return np.asarray(np.max(parallel_map(self._serve, range(thread_count())), axis=0))
+        return reduce(np.maximum, parallel_map(self._serve, range(thread_count())))
 
-    def _serve(self, _: int) -> Floats:
+    def _serve(self, thread: int) -> Floats:
+        """Thread 0 begins with the whole graph, and counts as busy from the start."""
         problem = self._problem
-        peeler, tau = problem.peeler(), np.zeros(problem.graph.node_count)
-        speed = 100 if isinstance(peeler, identity.IdentityPeeler) else 1
-        work = speed * _WORK_PER_CALL // min(4 + problem.graph.layer_count, 256) + 1
         try:
-            while task := self._next_task():
+            task = None if thread else problem.first_task()
+            peeler, tau = problem.peeler(), np.zeros(problem.graph.node_count)
+            speed = 100 if isinstance(peeler, identity.IdentityPeeler) else 1
+            work = speed * _WORK_PER_CALL // min(4 + problem.graph.layer_count, 256) + 1
+            while task := task or self._next_task():
                 workspace = problem.workspace(task, tau)
-                if self.region_count == 0:
-                    load_expand(peeler, workspace, problem.order)
-                self._finish(peeler, workspace, work)
-                del task, workspace
+                load_expand(peeler, workspace, problem.order)
+                self._finish(thread, peeler, workspace, work)
+                task = None
+                del workspace
         finally:
             with self._change:
                 self._stopped = True
@@ -184,16 +196,18 @@ class Search:
             self._busy += 1
             return self._tasks.pop()
 
-    def _finish(self, peeler: Peeler, workspace: Workspace, work: int) -> None:
-        counts = workspace.counts
+    def _finish(self, thread: int, peeler: Peeler, workspace: Workspace, work: int) -> None:
+        problem, counts = self._problem, workspace.counts
         while counts[DEPTH] >= 0 and not self._stopped:
             listed = int(counts[FOUND])
-            visited = depth_first(peeler, workspace, self._problem.order, self._problem.betas, work)
+            visited = depth_first(peeler, workspace, problem.order, problem.betas, self._seen, work)
             with self._change:
                 self.core_count += int(counts[FOUND]) - listed
                 self.region_count += int(counts[REGIONS])
                 self._nodes_visited += visited
                 self._progress.report("lattice", cores_found=self.core_count, vectors_tried=self.region_count)
+                self._words_used[thread] = max(self._words_used[thread], int(counts[WORDS_USED]))
+                problem.memory.searching(self.core_count, 4 * sum(self._words_used))
                 self.redundant |= self._is_redundant()
                 self._stopped |= self.core_count > self._max_cores or self.redundant
                 if self._idle > len(self._tasks):

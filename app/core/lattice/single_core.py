@@ -9,11 +9,15 @@ import numpy as np
 from app.core.arrays import Array, Bools, Floats, Int32s, Int64s
 from app.core.graph import Adjacency, Multiplex, add_weight, sum_value
 from app.core.runtime import Progress, no_alloc, prefetch
+from app.core.runtime.prefetching import CACHED_SLOTS, prefetch_peers
 from app.core.summarizers import Summarizer, Summary, summarize, summary_buffer
 from app.core.tolerance import TOLERANCE
 
 _REMOVED, _CHECKED, _QUEUED = 0, 1, 2
 _AHEAD = 24
+CREDIT_PER_TURN = 32
+"""How many slots may be summarized for each node taken from the queue. A node with more waits for others to
+have their turn, so a hub in every layer is not summarized again in each round of a long cascade."""
 
 
 @dataclass(frozen=True)
@@ -161,7 +165,7 @@ def _peel(
         least, holders: (d,) Output: the least positive S in the core, and how many members have one.
     """
     (node_start, slot_node, _, slot_start, peer), degree = degrees.reverse, degrees.degree
-    n, needed, head, queued = len(state), 0, 0, 0
+    n, needed, head, queued, credit = len(state), 0, 0, 0, 0
     for c in range(len(k)):
         needed += k[c] > 0
     for u in range(n):
@@ -181,10 +185,23 @@ def _peel(
     while queued > 0:
         u = int(queue[head])
         head, queued = head + 1 if head + 1 < n else 0, queued - 1
-        state[u] = _CHECKED
+        credit += CREDIT_PER_TURN
+        if queued > 0 and node_start[u + 1] - node_start[u] > credit:
+            queue[head + queued - (n if head + queued >= n else 0)] = u
+            queued += 1
+            continue
+        state[u], credit = _CHECKED, max(credit - (node_start[u + 1] - node_start[u]), 0)
+        if len(degree) > CACHED_SLOTS and queued > 4 and head + 4 < n:
+            later, sooner = node_start[queue[head + 4]], node_start[queue[head + 1]]
+            for line in range(2):
+                prefetch(degree, later + 16 * line)
+                prefetch(degrees.adjacency.slot_layer, later + 16 * line)
+                prefetch(slot_start, later + 16 * line)
+                prefetch(peer, slot_start[sooner] + 16 * line)
         if _reached(degrees, summarizer, summary, k, u) < needed:
             state[u] = _REMOVED
             removed[0] += 1
+            prefetch_peers(peer, slot_start[node_start[u]], slot_start[node_start[u + 1]], degree, slot_node)
             for e in range(slot_start[node_start[u]], slot_start[node_start[u + 1]]):
                 s = peer[e]
                 v = slot_node[s]

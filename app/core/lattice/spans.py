@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Bools, Int32s, Int64s
+from app.core.arrays import Bools, Int32s, Int64s, ranges
 from app.core.graph import Adjacency, Edges, Multiplex
-from app.core.runtime import Progress, kernel, parallel_map
+from app.core.runtime import Progress, kernel, no_alloc, parallel_map, prefetch
 from app.core.wcore import collapsed_cores
 
+_AHEAD = 8
 _BATCHES = 64
 _EDGES_PER_BATCH = 20_000
 
@@ -130,7 +131,7 @@ def span_core(graph: Multiplex, k: int, first: int, last: int) -> SpanCore:
     slots = np.flatnonzero(slot_layer == first)
     degree = slot_start[slots + 1] - slot_start[slots]
     tail = np.repeat(slots, degree)
-    half_edge = np.repeat(slot_start[slots + 1] - np.cumsum(degree), degree) + np.arange(len(tail))
+    half_edge = ranges(slot_start[slots], slot_start[slots + 1])
     lasts = (_lasts_until(graph.adjacency, first, last)[half_edge] == last) & (peer[half_edge] > tail)
     source, target = slot_node[tail[lasts]], slot_node[peer[half_edge[lasts]]]
     lasting = Multiplex.from_numbers(graph.nodes, ["lasting"], Edges(source, target, np.zeros_like(source)))
@@ -216,6 +217,36 @@ def _in_order_of_ending(adjacency: Adjacency, until: Int32s, start: Int64s) -> t
     return half_edge, tail
 
 
+@no_alloc.inline
+def _prefetch_edges(adjacency: Adjacency, timeline: _Timeline, peel: _Peel, i: int) -> None:
+    """A snapshot's slots lie far apart. Start each of three dependent loads for an edge after the i-th."""
+    slot_start, peer = adjacency.slot_start, adjacency.peer
+    until, _, half_edge, tail = timeline
+    prefetch(peer, half_edge[i + 3 * _AHEAD])
+    prefetch(until, half_edge[i + 3 * _AHEAD])
+    for s in (tail[i + 2 * _AHEAD], peer[half_edge[i + 2 * _AHEAD]]):
+        prefetch(slot_start, s)
+        prefetch(peel.core, s)
+        prefetch(peel.support, s)
+        prefetch(peel.queued, s)
+    prefetch(peer, slot_start[peer[half_edge[i + _AHEAD]]])
+    prefetch(until, slot_start[peer[half_edge[i + _AHEAD]]])
+
+
+@no_alloc.inline
+def _prefetch_slots(adjacency: Adjacency, until: Int32s, peel: _Peel, queue: Int32s, i: int) -> None:
+    """Likewise for the queued slots after the i-th, and for their first and last neighbours."""
+    slot_start, peer = adjacency.slot_start, adjacency.peer
+    far, middle, near = queue[i + 3 * _AHEAD], queue[i + 2 * _AHEAD], queue[i + _AHEAD]
+    prefetch(slot_start, far)
+    prefetch(peel.queued, far)
+    prefetch(peer, slot_start[middle])
+    prefetch(until, slot_start[middle])
+    for s in (far, peer[slot_start[near]], peer[slot_start[near + 1] - 1]):
+        prefetch(peel.core, s)
+        prefetch(peel.support, s)
+
+
 @kernel
 def _decremental_cores(
     adjacency: Adjacency, timeline: _Timeline, peel: _Peel, first: int, stop: int, steps: Int32s, done: Int64s
@@ -244,6 +275,8 @@ def _decremental_cores(
     for snapshot in range(first, stop):
         front, back, now, ended = 0, 0, snapshot - 1, start[snapshot]
         for i in range(start[snapshot], start[snapshot + 1]):
+            if i + 3 * _AHEAD < len(tail):
+                _prefetch_edges(adjacency, timeline, peel, i)
             for s in (tail[i], peer[half_edge[i]]):
                 if not queued[s]:
                     queued[s], queue[back] = True, s
@@ -255,6 +288,8 @@ def _decremental_cores(
         while True:
             changes = 0
             while front != back:
+                if front + 3 * _AHEAD < (back if front < back else capacity):
+                    _prefetch_slots(adjacency, until, peel, queue, front)
                 s = queue[front]
                 front = front + 1 if front + 1 < capacity else 0
                 queued[s] = False

@@ -16,7 +16,18 @@ It pays on correlated layers: over 10 times on the six largest of the FAO trade 
 import numpy as np
 
 from app.core.arrays import Array, Floats, Int64s
-from app.core.lattice.depth_first import FOUND, LOWER, REGIONS, SCV, UPPER, WORDS_NEEDED, Found, depth_first
+from app.core.lattice.depth_first import (
+    FOUND,
+    LOWER,
+    REGIONS,
+    SCV,
+    UNSEEN,
+    UPPER,
+    WORDS_NEEDED,
+    WORDS_USED,
+    Found,
+    depth_first,
+)
 from app.core.lattice.expand import COUNT, PARENT, Sets, expand
 from app.core.lattice.level import UNBOUNDED
 from app.core.lattice.search import Problem, enlarged
@@ -25,6 +36,8 @@ from app.core.tolerance import TOLERANCE, with_tolerance
 
 _CELLS_PER_CALL = 200_000
 _NONE = -1
+_QUEUE_OVERHEAD, _WORKER_BYTES = 1.5, 2**23
+"""The queue's bytes for each byte of its sets, with the copies that merging makes; a worker's batches."""
 
 
 class Sweep:
@@ -58,6 +71,9 @@ class Sweep:
             for first in range(0, len(sets.labels), rows):
                 if not self._passed_a_limit():
                     self._expand(_rows(sets, slice(first, first + rows)), workers)
+                    stacks = 4 * sum(int(worker.workspace.counts[WORDS_USED]) for worker in workers)
+                    queued = _QUEUE_OVERHEAD * self.bytes + len(workers) * _WORKER_BYTES
+                    self._problem.memory.searching(self.core_count, stacks + keys.nbytes + queued)
                     progress.report(
                         "lattice", cores_found=self.core_count, vectors_tried=tried + self.region_count
                     )
@@ -136,7 +152,7 @@ class _Worker:
         self._problem, self._keys, self._dtype, self._peeler = problem, keys, dtype, problem.peeler()
         self.workspace = problem.workspace(problem.first_task(), np.zeros(len(keys)))
         # The first step of the depth-first search gives the whole graph its state.
-        depth_first(self._peeler, self.workspace, problem.order, problem.betas, 1)
+        depth_first(self._peeler, self.workspace, problem.order, problem.betas, UNSEEN, 1)
         self.workspace.counts[:] = 0
         d = problem.summarizer.dimension
         rows = _CELLS_PER_CALL // d + len(problem.order)

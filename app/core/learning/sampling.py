@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Array, Bools, Int32s, Int64s
+from app.core.arrays import Array, Bools, Int32s, Int64s, ranges
 from app.core.graph import Edges, Multiplex
 
 FEATURES = 6
@@ -110,9 +110,7 @@ def padded(array: Array, rows: int, fill: int = 0) -> Array:
 
 def _runs(start: Array, chosen: Array) -> Int64s:
     """The numbers from `start[i]` up to `start[i + 1]`, for each chosen i in turn."""
-    length = start[chosen + 1] - start[chosen]
-    shift = start[chosen] - (np.cumsum(length) - length)
-    return np.asarray(np.repeat(shift, length) + np.arange(length.sum()))
+    return ranges(start[chosen], start[chosen + 1])
 
 
 def _structural_order(graph: Multiplex) -> Int64s:

@@ -9,6 +9,7 @@ from app.core.summarizers.summarizer import (
     Summarizer,
     Summary,
     fixed_summarizer,
+    identity_summarizer,
     learned_summarizer,
     least_reaching,
     summarize,

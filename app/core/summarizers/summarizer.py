@@ -70,7 +70,7 @@ class Summarizer(NamedTuple):
         """Whether coordinate ℓ is the degree in layer ℓ, for every layer."""
         layers = np.arange(len(self.feed_start))
         alone = np.array_equal(self.feed_start, layers) and np.array_equal(self.feeds, layers[:-1])
-        return alone and bool((np.isin(self.op, [Op.SUM, Op.MIN, Op.MAX]) & ~self.weighted).all())
+        return alone and not ((self.op == Op.LOG_SUM) | (self.op == Op.TOP_LAMBDA) | self.weighted).any()
 
     @property
     def has_logarithm(self) -> bool:
@@ -111,10 +111,10 @@ def fixed_summarizer(graph: Multiplex, weights: Weights, coordinates: Sequence[C
 
 def identity_summarizer(graph: Multiplex) -> Summarizer:
     """Return S(deg) = deg, whose cores are the multilayer k-cores."""
-    layers = np.arange(graph.layer_count, dtype=np.int32)
-    return fixed_summarizer(
-        graph, Weights.of(graph), [Coordinate(Op.SUM, layer) for layer in layers[:, None]]
-    )
+    d = graph.layer_count
+    coordinates = np.full(d, Op.SUM, np.int32), np.zeros(d, np.bool_), np.zeros(d), np.ones(d, np.int32)
+    feeds = np.arange(d + 1, dtype=np.int64), np.arange(d, dtype=np.int32)
+    return Summarizer(*coordinates, *feeds, np.empty(0), np.empty((0, 0)), np.empty((0, 0)))
 
 
 def learned_summarizer(graph: Multiplex, coefficient: Array, thresholds: Array) -> Summarizer:
@@ -180,6 +180,8 @@ def summarize(summarizer: Summarizer, summary: Summary, slots: int) -> int:
     """
     running, seen = summary.running, summary.seen
     learned = len(summarizer.thresholds) > 0
+    # If every layer feeds every coordinate, the first layer's feeds serve for all, and stay in the cache.
+    alike = len(summarizer.feeds) == len(summarizer.op) * (len(summarizer.feed_start) - 1)
     touched, top_lambdas = 0, int(np.int64(0))
     if learned:
         touched = len(summarizer.op)
@@ -188,7 +190,7 @@ def summarize(summarizer: Summarizer, summary: Summary, slots: int) -> int:
     # Invariant: each coordinate that the slots before i feed is listed once, `seen` counts those slots, and
     # `running` is its op over them.
     for i in range(slots):
-        slot, layer, degree = summary.slot[i], summary.layer[i], summary.degree[i]
+        slot, layer, degree = summary.slot[i], 0 if alike else summary.layer[i], summary.degree[i]
         logarithm = 0.0
         for feed in range(summarizer.feed_start[layer], summarizer.feed_start[layer + 1]):
             c = summarizer.feeds[feed]

@@ -7,7 +7,9 @@ import numpy as np
 
 from app.core.arrays import Array, Column, Int32s
 from app.core.graph import Multiplex
+from app.core.memory import require_more_memory
 from app.core.runtime import Progress, parallel_map, thread_count
+from app.core.truss.memory import counting_memory, peeling_memory
 from app.core.truss.pairs import PairEdges, Pairs, number_pairs
 from app.core.truss.peel import Peelable, peel, peelable
 from app.core.truss.support import Ordered, count_supports, order_by_degree
@@ -98,7 +100,12 @@ def truss_indices(
     pairs, edges = number_pairs(graph)
     ordered = [order_by_degree(edges, graph.adjacency.slot_layer)]
     del edges
-    whole = _in_triangles(ordered.pop(), is_first=True)
+    support = count_supports(ordered[0], threaded=True)
+    require_more_memory(
+        peeling_memory(graph, int(np.count_nonzero(support)), len(lambdas)) - counting_memory(graph)
+    )
+    whole = _in_triangles(ordered.pop(), support, is_first=True)
+    del support
     rows: dict[int, tuple[Int32s, Array]] = {}
     done, todo = np.zeros(len(lambdas)), iter(enumerate(lambdas))
     progress.report("peeling", done.mean)
@@ -109,9 +116,9 @@ def truss_indices(
             layer_counts = np.diff(problem.pair_start)
             if layer_counts[layer_counts >= lambda_].sum() < _RECOUNT_SHARE * len(problem.support):
                 kept = (layer_counts >= lambda_)[problem.edge_pair]
-                problem = _in_triangles(
-                    order_by_degree(problem.graph.edges, problem.graph.layer, kept), False
-                )
+                rest = [order_by_degree(problem.graph.edges, problem.graph.layer, kept)]
+                counted = count_supports(rest[0], threaded=False)
+                problem = _in_triangles(rest.pop(), counted, is_first=False)
             index = peel(problem, lambda_, only_k, done[row : row + 1])
             if not (inside := np.flatnonzero(index > 2)).size:
                 done[row:] = 1
@@ -122,14 +129,14 @@ def truss_indices(
     return TrussIndices(pairs, [rows[row] for row in range(len(rows))])
 
 
-def _in_triangles(graph: Ordered, is_first: bool) -> Peelable:
+def _in_triangles(graph: Ordered, support: Int32s, is_first: bool) -> Peelable:
     """The edges that lie in a triangle, in ascending order of their pair.
 
     Args:
         graph: Its lists of neighbours are freed early, if the caller keeps no reference to it.
-        is_first: The edges are not yet in that order, and every thread is free to count.
+        is_first: The edges are not yet in that order.
     """
-    support, edges, layer = count_supports(graph, threaded=is_first), graph.edges, graph.layer
+    edges, layer = graph.edges, graph.layer
     del graph
     chosen = np.flatnonzero(support)
     if is_first:

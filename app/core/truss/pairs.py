@@ -6,7 +6,9 @@ import numpy as np
 
 from app.core.arrays import Int32s, Int64s
 from app.core.graph import Adjacency, Multiplex
-from app.core.runtime import no_alloc
+from app.core.runtime import no_alloc, prefetch
+
+_AHEAD = 32
 
 
 class Pairs(NamedTuple):
@@ -52,6 +54,7 @@ def _visit(adjacency: Adjacency, latest: Int32s, end: Int64s, target: Int32s, ed
     for v in range(len(latest)):
         for s in range(node_start[v], node_start[v + 1]):
             for e in range(slot_start[s], slot_start[s + 1]):
+                prefetch(slot_node, peer[min(e + _AHEAD, len(peer) - 1)])
                 if peer[e] > s:
                     break
                 u = slot_node[peer[e]]

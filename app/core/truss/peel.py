@@ -59,7 +59,8 @@ class _State(NamedTuple):
 
 
 def peelable(graph: Ordered, support: Int32s) -> Peelable:
-    base = np.searchsorted(graph.layer, graph.layer).astype(np.int32)
+    sizes = np.bincount(graph.layer)
+    base = np.repeat((np.cumsum(sizes) - sizes).astype(np.int32), sizes)
     needed = (graph.neighbour[graph.start[1:] - 1] - base) // 64 + 1
     start = np.concatenate(([0], np.cumsum(np.minimum(needed, np.diff(graph.start) // 2))))
     words, entry = np.zeros(start[-1], np.uint64), np.empty(start[-1], np.int32)

@@ -30,19 +30,17 @@ def order_by_degree(edges: PairEdges, layer: Int32s, kept: Array | None = None) 
         layer: The layer of each vertex that the edges may name.
     """
     first, second, pair = edges if kept is None else (column[kept] for column in edges)
-    degree = np.bincount(first, minlength=len(layer)) + np.bincount(second, minlength=len(layer))
-    order = np.flatnonzero(degree)
-    key = layer[order].astype(np.int64) * (degree.max(initial=0) + 1) - degree[order]
-    key -= key.min(initial=0)
-    # A stable sort of 16-bit keys is a radix sort.
-    order = order[np.argsort(key.astype(np.uint16) if key.max(initial=0) < 2**16 else key, kind="stable")]
-    number = np.empty(len(layer), np.int32)
-    number[order] = np.arange(len(order), dtype=np.int32)
-    first, second = number[first], number[second]
-    start = np.concatenate(([0], np.cumsum(degree[order])))
-    ends = PairEdges(np.minimum(first, second), np.maximum(first, second), pair)
-    del first, second, key, number, degree
-    graph = Ordered(layer[order], start, np.empty(start[-1], np.int32), np.empty(start[-1], np.int32), ends)
+    degree = np.zeros(len(layer), np.int32)
+    _count_degrees(first, second, degree)
+    order = _sorted_by(np.flatnonzero(degree).astype(np.int32), degree.max(initial=0) - degree)
+    order = _sorted_by(order, layer)
+    start = np.zeros(len(order) + 1, np.int64)
+    np.cumsum(degree[order], out=start[1:])
+    ends = PairEdges(np.empty_like(first), np.empty_like(second), pair)
+    _renumber(order, degree, first, second, ends)
+    layer = layer[order]
+    del first, second, order, degree
+    graph = Ordered(layer, start, np.empty(start[-1], np.int32), np.empty(start[-1], np.int32), ends)
     _fill(graph, start.copy(), start.copy(), np.empty(start[-1], np.int64))
     return graph
 
@@ -60,6 +58,41 @@ def count_supports(graph: Ordered, threaded: bool) -> Int32s:
     for support in others:
         first += support
     return first
+
+
+def _sorted_by(vertices: Int32s, key: Int32s) -> Int32s:
+    """The vertices in ascending order of their key, which is not negative. Ties keep their order."""
+    ordered = np.empty_like(vertices)
+    _counting_sort(vertices, key, np.zeros(key.max(initial=0) + 2, np.int64), ordered)
+    return ordered
+
+
+@no_alloc.kernel
+def _counting_sort(vertices: Int32s, key: Int32s, end: Int64s, ordered: Int32s) -> None:
+    for u in vertices:
+        end[key[u] + 1] += 1
+    for value in range(1, len(end)):
+        end[value] += end[value - 1]
+    for u in vertices:
+        ordered[end[key[u]]] = u
+        end[key[u]] += 1
+
+
+@no_alloc.kernel
+def _count_degrees(first: Int32s, second: Int32s, degree: Int32s) -> None:
+    for e in range(len(first)):
+        degree[first[e]] += 1
+        degree[second[e]] += 1
+
+
+@no_alloc.kernel
+def _renumber(order: Int32s, number: Int32s, first: Int32s, second: Int32s, ends: PairEdges) -> None:
+    """Write the edges by their ends' positions in `order`, the lower first. `number` is working space."""
+    for i in range(len(order)):
+        number[order[i]] = i
+    for e in range(len(first)):
+        u, v = number[first[e]], number[second[e]]
+        ends.first[e], ends.second[e] = min(u, v), max(u, v)
 
 
 @no_alloc.kernel

@@ -4,6 +4,7 @@ For each k this is the generalized core decomposition of Batagelj and Zaveršnik
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,11 +12,14 @@ import numpy as np
 
 from app.core.arrays import Array, Floats, Int32s, Int64s
 from app.core.graph import Adjacency, Multiplex, Weights, add_weight, sum_value
+from app.core.memory import require_more_memory
 from app.core.runtime import Progress, inline, kernel, parallel_map, thread_count
+from app.core.runtime.prefetching import prefetch_peers
 from app.core.tolerance import with_tolerance
 from app.core.wcore.peel import index_type, peel_one
 
 _DIGITS = 13
+_MANY_CELLS, _ESTIMATED_ROWS = 2**26, 256
 
 
 class Level(NamedTuple):
@@ -93,6 +97,19 @@ def levels_at(
 ) -> list[Level]:
     """Return the `Level`, which may be empty, of each of the ascending `ks` > 0. Degrees may be strengths."""
     return levels_within(graph, weights, _deepest(graph, weights), np.asarray(ks), np.inf, progress)
+
+
+def nonempty_lambdas(graph: Multiplex, weights: Weights, lambdas: Sequence[float]) -> Sequence[float]:
+    """Return the first of the ascending `lambdas`: all that have a WFirmCore, and perhaps some more.
+
+    Thousands of layers have as many default λ, and `wcore` would allocate a row for each.
+    """
+    if len(lambdas) * graph.node_count < _MANY_CELLS or len(lambdas) <= _ESTIMATED_ROWS:
+        return lambdas
+    (level,) = levels_at(graph, weights, [np.finfo(np.float64).tiny], Progress())
+    rows = max(bisect_right(lambdas, level.lambdas.max(initial=0) * (1 + 1e-6)), 1)
+    require_more_memory((rows - _ESTIMATED_ROWS) * graph.node_count * np.dtype(index_type(graph)).itemsize)
+    return lambdas[:rows]
 
 
 def least_weight(weights: Weights) -> float:
@@ -273,6 +290,8 @@ def _peel_by_weight(
             for at in range(size):
                 nodes[step + 1 + at], lambdas[step + 1 + at] = heap[at], reached
             return
+        prefetch_peers(peer, slot_start[node_start[u]], last_edge[u], degree, slot_node)
+        prefetch_peers(peer, slot_start[node_start[u]], last_edge[u], slot_weight, slot_weight)
         for e in range(np.uint64(slot_start[node_start[u]]), np.uint64(last_edge[u])):
             t = peer[e]
             if len(sums):

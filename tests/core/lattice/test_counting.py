@@ -1,6 +1,7 @@
 """Cores and lattices under direction and strength."""
 
 from dataclasses import astuple, replace
+from unittest.mock import patch
 
 import networkx as nx
 import numpy as np
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 from app.analyses.kind import DIRECTIONS
 from app.core.densest import measure
 from app.core.graph import Weights
-from app.core.lattice import decompose, lattice_core, nearest_core, s_core
+from app.core.lattice import chain, decompose, lattice_core, nearest_core, s_core
 from app.core.lattice.lower_bound import proves_more_than
 from app.core.runtime import Progress
 from app.core.summarizers.summarizer import identity_summarizer
@@ -40,6 +41,23 @@ def test_the_lattice_of_the_definition(direction, data):
     plain, w, summarize, graph, summarizer = data.draw(problems(directions=[direction]))
     assert_is_the_definition(plain, w, summarize, graph, summarizer, [1, 0.5])
     assert not proves_more_than(graph, summarizer, len(naive.decomposition(plain, summarize)))
+
+
+@given(case=counted_graphs(8, 4), data=st.data())
+def test_a_chain_of_cores_is_measured_edge_by_edge(case, data):
+    plain, stored, fields = case
+    w = [data.draw(st.lists(WEIGHTS, min_size=plain.layer_count, max_size=plain.layer_count))] * plain.n
+    spec = {"type": data.draw(st.sampled_from(["sum", "weighted_sum", "max"]))}
+    graph = stored.counting(**fields)
+    given_weights = Weights.of(graph, w[0])
+    summarizer = compiled(graph, given_weights, spec)
+    with patch.object(chain, "_MANY_LAYERS", 1):
+        lattice = decompose(graph, given_weights, summarizer, [1, 2.5])
+    assert_same(lattice, decompose(graph, given_weights, summarizer, [1, 2.5]))
+    for row, scv in enumerate(lattice.scv):
+        nodes = set(lattice_core(graph, summarizer, scv).tolist())
+        expected = list(naive.densities(plain, w, nodes, 2.5).values())
+        assert lattice.densities[1, row] == pytest.approx(expected, rel=1e-12, abs=0)
 
 
 @given(problem=problems(max_nodes=10), data=st.data())

@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from app.core.densest import measure
 from app.core.errors import InputError
 from app.core.graph import Multiplex, Weights
-from app.core.lattice import decompose, lattice_core, s_core, search, sweep
-from app.core.lattice.lower_bound import proves_more_than
+from app.core.lattice import decompose, lattice_core, lower_bound, s_core, search, sweep
+from app.core.lattice.lower_bound import proves_more_than, samples_more_than
 from app.core.lattice.order import search_order
 from app.core.lattice.pareto import skyline
+from app.core.memory import checking_memory
 from app.core.runtime import Progress, set_thread_count
 from app.core.summarizers import learned_summarizer
 from app.core.summarizers.summarizer import identity_summarizer
@@ -237,6 +238,33 @@ def test_the_lower_bound_finds_independent_layers():
     graph = multiplex(all_but_one_layer(10))
     assert proves_more_than(graph, identity_summarizer(graph), 1023)
     assert not proves_more_than(graph, identity_summarizer(graph), 1024)
+
+
+def test_samples_of_layers_count_distinct_cores_only(monkeypatch):
+    monkeypatch.setattr(lower_bound, "_LARGEST_LAYERS", 9)
+    monkeypatch.setattr(lower_bound, "_SAMPLED_LAYERS", 6)
+    graph = multiplex(all_but_one_layer(10))
+    assert samples_more_than(graph, 150, Progress())
+    assert not samples_more_than(graph, 2**9, Progress())
+
+
+def test_a_hub_in_every_layer_waits_for_its_turn_and_is_peeled():
+    rim = range(1, 150)
+    plain = naive.Graph(151, 75, [(u, v, u // 2) for u in rim for v in (0, u + 1)])
+    graph, spec, w = multiplex(plain), {"type": "sum"}, naive.unit(plain)
+    summarizer = compiled(graph, Weights.of(graph), spec)
+    lattice = decompose(graph, Weights.of(graph), summarizer)
+    assert (lattice.scv.tolist(), lattice.size.tolist()) == ([[1], [2]], [151, 150])
+    for k in (2, 3):
+        expected = naive.core(plain, naive.summarizer(spec, w), [k])
+        assert s_core(graph, summarizer, [k]).members.tolist() == sorted(expected)
+
+
+def test_many_cores_require_more_memory():
+    required = []
+    with checking_memory(required.append), threads(1):
+        lattice = identity_lattice(all_but_one_layer(12))
+    assert max(required) > sum(array.nbytes for array in astuple(lattice))
 
 
 def noisy_copies(n, layer_count, edges, noise):
