@@ -1,10 +1,12 @@
 """How time and memory grow with ten times the edges, for every kind on awkward shapes.
 
-`python -m benchmarks.growth --jobs core,truss --shapes path,grid` prints a part, a line at a time.
+`python -m benchmarks.growth --jobs core,truss --shapes path,grid` prints a part, a line at a time. With
+`--write` and all shapes it also rewrites those jobs' rows in the docs.
 """
 
 import argparse
 import ctypes
+import gc
 import multiprocessing
 import re
 import resource
@@ -19,7 +21,9 @@ import numpy as np
 from app.analyses import registry
 from app.core.errors import PlexcoreError
 from app.core.graph import Multiplex, to_arrays
+from app.core.memory import checking_memory
 from app.core.runtime import Progress, set_thread_count
+from benchmarks.parts import write_rows
 from benchmarks.report import Options, Section, table
 from benchmarks.shapes import SHAPES
 
@@ -38,16 +42,14 @@ JOBS: dict[str, dict[str, Any]] = {name: {"kind": name} for name in registry.KIN
 }
 """Every kind with no more fields than it needs, and some other paths through them."""
 
-_SLOW_JOBS, _SHAPES_IF_SLOW = ("densest", "compare", "significance"), ("path", "stars", "clique")
-_ALLOWED = 15
+_ALLOWED, _LIMIT = 15, 40
 _LEAST_SECONDS, _LEAST_BYTES = 0.02, 4e6
 _MAX_BYTES = 12 * 2**30
 _METHOD = """\
 Each job runs on {shapes} shapes ({names}) at {small:,} and {large:,} edges, in a process of its own, from the
 loaded graph to the result. Time is CPU time, and memory is the graph plus the rise of the peak resident
 size. A ratio counts a run as at least 20 ms and 4 MB, below which fixed costs and noise decide. The last
-column lists the shapes on which a ratio passes {allowed}, or the job fails or passes {limit} s. To keep
-the run short, `densest`, `compare` and `significance` get only the path, the stars and the clique here."""
+column lists the shapes on which a ratio passes {allowed}, or the job fails or passes {limit} s."""
 
 
 class Cost(NamedTuple):
@@ -57,10 +59,10 @@ class Cost(NamedTuple):
 
 
 def measure(options: Options) -> list[Section]:
-    edges, limit = (10_000, 10) if options.quick else (100_000, 40)
+    edges, limit = (10_000, 10) if options.quick else (100_000, _LIMIT)
     shapes = ["path", "clique"] if options.quick else list(SHAPES)
     found: dict[str, dict[str, tuple[Cost, Cost] | str]] = {job: {} for job in JOBS}
-    for job, shape, costs in _costs(list(JOBS), shapes, edges, limit, every_shape=False):
+    for job, shape, costs in _costs(list(JOBS), shapes, edges, limit):
         found[job][shape] = costs
     header = ["job", "time ×, median", "worst", "memory ×, worst", "longest, s", "past the limit"]
     names = ", ".join(shapes).replace("_", " ")
@@ -80,16 +82,19 @@ def cost(graph: Multiplex, fields: dict[str, Any], limit: int) -> Cost | str:
         ctypes.CDLL(None).malloc_trim(0)
         Path("/proc/self/clear_refs").write_text("5")
         before, start = _status("VmHWM") - _status("RssFile"), time.process_time()
+        required = [0]
         try:
             spec = registry.check(graph, registry.parse(fields))
-            registry.run(graph, spec, Progress())
+            with checking_memory(required.append):
+                registry.run(graph, spec, Progress())
         except (PlexcoreError, MemoryError) as error:
             sender.send(getattr(error, "code", "out of memory"))
             return
         seconds, rise = time.process_time() - start, _status("VmHWM") - _status("RssFile") - before
         stored = sum(array.nbytes for array in to_arrays(graph).values())
-        sender.send(Cost(seconds, stored + max(rise, 0), registry.memory(graph, spec)))
+        sender.send(Cost(seconds, stored + max(rise, 0), registry.memory(graph, spec) + max(required)))
 
+    gc.freeze()  # As a worker does before it forks.
     child = multiprocessing.get_context("fork").Process(target=run)
     child.start()
     child.join()
@@ -112,7 +117,7 @@ def _prepared(job: str, graph: Multiplex) -> tuple[Multiplex, dict[str, Any]]:
 
 
 def _costs(
-    jobs: Sequence[str], shapes: Sequence[str], edges: int, limit: int, every_shape: bool = True
+    jobs: Sequence[str], shapes: Sequence[str], edges: int, limit: int
 ) -> Iterator[tuple[str, str, tuple[Cost, Cost] | str]]:
     for job in jobs:
         # Load the kernels before any fork. `compare` starts JAX, which does not survive one.
@@ -124,8 +129,6 @@ def _costs(
     for shape in shapes:
         small, large = SHAPES[shape](edges), SHAPES[shape](10 * edges)
         for job in jobs:
-            if not every_shape and job in _SLOW_JOBS and shape not in _SHAPES_IF_SLOW:
-                continue
             first = cost(*_prepared(job, small), limit)
             second = first if isinstance(first, str) else cost(*_prepared(job, large), limit)
             if isinstance(first, Cost) and isinstance(second, Cost):
@@ -161,15 +164,19 @@ def main() -> None:
     parser.add_argument("--jobs", default=",".join(JOBS), help="any of %(default)s")
     parser.add_argument("--shapes", default=",".join(SHAPES), help="any of %(default)s")
     parser.add_argument("--edges", type=int, default=100_000, help="the smaller size")
-    parser.add_argument("--limit", type=int, default=120, help="CPU seconds for one run")
+    parser.add_argument("--limit", type=int, default=_LIMIT, help="CPU seconds for one run")
     parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--write", action="store_true", help="rewrite these jobs' rows in the docs")
     given = parser.parse_args()
     jobs, shapes = given.jobs.split(","), given.shapes.split(",")
     if unknown := (set(jobs) - set(JOBS)) | (set(shapes) - set(SHAPES)):
         parser.error(f"unknown job or shape: {', '.join(sorted(unknown))}")
+    if given.write and (set(shapes) != set(SHAPES) or given.edges != 100_000):
+        parser.error("--write needs all shapes, at the default size")
     set_thread_count(given.threads)
+    found: dict[str, dict[str, tuple[Cost, Cost] | str]] = {job: {} for job in jobs}
     for job, shape, costs in _costs(jobs, shapes, given.edges, given.limit):
-        line = costs
+        line = found[job][shape] = costs
         if not isinstance(costs, str):
             (small, large), (seconds, memory) = costs, _ratios(*costs)
             line = (
@@ -178,6 +185,8 @@ def main() -> None:
                 f"estimate {large.estimate / 1e6:5.0f} MB{' !' if max(seconds, memory) > _ALLOWED else ''}"
             )
         print(f"{job:14}{shape:14}{line}", flush=True)
+    if given.write:
+        write_rows("growth", [[job, *_row(found[job])] for job in jobs])
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,8 @@ Our time is the median of five runs of a `decomposition` job with `identity`, fr
 result, with every core's SCV, five densities and skyline flag, and τ. The peer is
 [MlcDec](https://github.com/MDCGraph/MlcDec), unchanged and built with `-O3`. Its times are those that
 `bt` prints for building its tree of cores, with the sparsest layer first, in the modes `serial` and `opt`
-(`-l 2 -alpha 0.1`). The ratio is to the faster one. Each distinct core in its tree must have the size and
-SCV of one of ours."""
+(`-l 2 -alpha 0.1`). The ratio is to the faster one. Where a run is under a second, the two sides take nine
+turns, and the medians count. Each distinct core in its tree must have the size and SCV of one of ours."""
 
 
 def measure(options: Options) -> list[Section]:
@@ -65,12 +66,14 @@ def _weighted_row(graph: Multiplex) -> list[float]:
 def _row(options: Options, graph: Multiplex) -> list[object]:
     spec = registry.parse({"kind": "decomposition"})
     outcome = registry.run(graph, spec, Progress())
-    seconds = median_seconds(lambda: registry.run(graph, spec, Progress()))
-    ours = [outcome.result.core_count, sum(array.nbytes for array in outcome.arrays.values()) / 1e6, seconds]
+    ours = partial(median_seconds, lambda: registry.run(graph, spec, Progress()))
+    sizes = [outcome.result.core_count, sum(array.nbytes for array in outcome.arrays.values()) / 1e6]
     if options.mlcdec is None:
-        return [*ours, None, None, None]
+        return [*sizes, ours(), None, None, None]
     with tempfile.TemporaryDirectory() as folder:
         peer = MlcDec(options.mlcdec, Path(folder), graph, options.threads)
-        theirs = peer.seconds()
+        turns = [[ours(), *peer.seconds().values()]]
+        turns += [[ours(), *peer.seconds().values()] for _ in range(8 if max(turns[0]) < 1 else 0)]
         peer.check(outcome.arrays["scv"], outcome.arrays["size"])
-    return [*ours, theirs["serial"], theirs["opt"], min(theirs.values()) / seconds]
+    seconds, serial, opt = np.median(turns, axis=0).tolist()
+    return [*sizes, seconds, serial, opt, min(serial, opt) / seconds]

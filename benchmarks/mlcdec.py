@@ -1,9 +1,6 @@
 """Running MlcDec, the fastest published multilayer k-core decomposition, on one of our graphs."""
 
 import re
-import resource
-import statistics
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +8,8 @@ import polars as pl
 
 from app.core.arrays import Array
 from app.core.graph import Multiplex
+from benchmarks.peer import run_peer
 
-_MOST_BYTES = 16 * 2**30
-_MOST_SECONDS = 600
 _NO_CHILD = 2**32 - 1
 
 
@@ -33,14 +29,9 @@ class MlcDec:
         (folder / "mlg.conf").write_text("".join(f"{layer}.txt\n" for layer in self._order))
 
     def seconds(self) -> dict[str, float]:
-        """The time that each mode prints: one run, or the median of five where a run is under a second."""
+        """The time that each mode prints."""
         modes = {"serial": ["-f"], "opt": ["-t", str(self._threads), "-l", "2", "-alpha", "0.1"]}
-        medians = {}
-        for mode, flags in modes.items():
-            times = [self._run(mode, flags)]
-            times += [self._run(mode, flags) for _ in range(4 if times[0] < 1 else 0)]
-            medians[mode] = statistics.median(times)
-        return medians
+        return {mode: self._run(mode, flags) for mode, flags in modes.items()}
 
     def check(self, scv: Array, size: Array) -> None:
         """Compare our cores' SCVs and sizes with the tree that `seconds` had the serial mode write."""
@@ -77,13 +68,18 @@ class MlcDec:
         return [(size, k.tolist()) for (size, _), k in largest.items()]
 
     def _run(self, mode: str, flags: list[str]) -> float:
-        printed = subprocess.run(
-            [self._binary, "bt", "-g", "graph", "-p", "./", "-output", "./", "-m", mode, *flags],
-            cwd=self._folder,
-            capture_output=True,
-            text=True,
-            check=True,
-            timeout=_MOST_SECONDS,
-            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (_MOST_BYTES, _MOST_BYTES)),
-        ).stdout
+        command: list[str | Path] = [
+            self._binary,
+            "bt",
+            "-g",
+            "graph",
+            "-p",
+            "./",
+            "-output",
+            "./",
+            "-m",
+            mode,
+            *flags,
+        ]
+        printed = run_peer(command, self._folder)
         return float(re.findall(r"runtime = (\S+)s,", printed)[-1])

@@ -69,6 +69,34 @@ def _tiny_layers(m: int) -> Multiplex:
     return _graph(source, target, np.arange(m) // 20)
 
 
+def _tree(m: int) -> Multiplex:
+    """Each node is joined to a random earlier one."""
+    node = np.arange(1, m // 2)
+    return _graph(node, np.random.default_rng(0).integers(0, node))
+
+
+def _clique_ring(m: int) -> Multiplex:
+    """Cliques of 10 nodes, each joined to the next by one edge."""
+    first = 10 * np.arange(m // 92)[:, None]
+    source, target = (
+        np.append(ends, link) + first for ends, link in zip(np.triu_indices(10, 1), (9, 10), strict=True)
+    )
+    return _graph(source.ravel(), target.ravel() % (10 * len(first)))
+
+
+def _zipf_layers(m: int) -> Multiplex:
+    """Random edges in m / 200 layers, of which the i-th has a share proportional to 1 / i."""
+    chance = np.random.default_rng(0)
+    source, target = chance.integers(0, m // 10, (2, m))
+    return _graph(source, target, ((m // 200 + 1) ** chance.random(m)).astype(np.int64) - 1)
+
+
+def _shared_hub(m: int) -> Multiplex:
+    """The fan cut into layers of 20 edges, so that its hub is in every layer."""
+    rim = np.arange(m // 2) + 1
+    return _graph(np.r_[rim, 0 * rim], np.r_[rim + 1, rim], np.r_[rim, rim] // 10)
+
+
 def _power_law(m: int) -> Multiplex:
     """Two independent layers."""
     return _graph(*power_law_edges(m // 10, 2, m))
@@ -86,4 +114,8 @@ SHAPES: dict[str, Callable[[int], Multiplex]] = {
     "tiny_layers": _tiny_layers,
     "sparse_layers": lambda m: many_layer_graph(m // 10, 40, m, 0),
     "power_law": _power_law,
+    "tree": _tree,
+    "clique_ring": _clique_ring,
+    "zipf_layers": _zipf_layers,
+    "shared_hub": _shared_hub,
 }

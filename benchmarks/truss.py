@@ -1,6 +1,5 @@
 """All FirmTrusses, against the part of FoTruss that has no focus layer."""
 
-import resource
 import subprocess
 import tempfile
 from functools import partial
@@ -14,11 +13,11 @@ from app.core.graph import Multiplex
 from app.core.runtime import Progress
 from app.core.truss import truss_indices
 from benchmarks.inputs import power_law_graph, public_graph
+from benchmarks.peer import run_peer
 from benchmarks.report import Options, Section, median_seconds, table
 
 PUBLIC = ("homo", "sacchcere", "sanremo", "dblp", "fao")
 
-_MAX_BYTES = 16 * 2**30
 _MAX_SECONDS = 60
 
 
@@ -51,11 +50,7 @@ def _fotruss(binary: Path, graph: Multiplex) -> float:
         rows = pl.DataFrame(graph.edges()._asdict()).select("layer", "source", "target")
         sizes = f"{graph.layer_count} {graph.node_count} {graph.node_count}\n"
         given.write_text(sizes + rows.write_csv(include_header=False, separator=" ").rstrip())
-        printed = subprocess.check_output(
-            [binary, given, answer],
-            timeout=_MAX_SECONDS,
-            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (_MAX_BYTES, _MAX_BYTES)),
-        )
+        printed = run_peer([binary, given, answer], seconds=_MAX_SECONDS)
         theirs = pl.read_csv(answer, has_header=False, separator=" ")
     pairs, levels = truss_indices(graph, range(1, graph.layer_count + 1), Progress())
     ours = [
