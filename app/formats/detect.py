@@ -16,6 +16,7 @@ from app.formats.readers import (
     metis,
     mpx,
     npz,
+    ntriples,
     pajek,
     sif,
     tgf,
@@ -93,6 +94,8 @@ def find_format(source: Source) -> str:
         return "gml"
     if gdf.HEADING.match(next((line for line in lines if line[0] != "#"), "")):
         return "gdf"
+    if ntriples.is_ntriples(lines):
+        return "ntriples"
     if dimacs.SIGNATURE.match(start):
         return "dimacs"
     if dl.SIGNATURE.match(start):

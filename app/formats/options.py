@@ -16,7 +16,7 @@ SEPARATORS = {"semicolon": ";", "pipe": "|", "comma": ",", "slash": "/", "plus":
 Format = Literal[
     "auto", "edgelist", "mpx", "pajek", "graphml", "gml", "gexf", "parquet", "xlsx", "json",
     "matrix", "adjlist", "sif", "dl", "gdf", "jsonl", "metis", "mat", "npz", "xls", "tgf", "lgl",
-    "dimacs",
+    "dimacs", "ntriples",
 ]  # fmt: skip
 
 

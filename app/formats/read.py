@@ -32,7 +32,7 @@ __all__ = ["ImportReport", "Imported", "import_memory", "read_graph", "read_weig
 
 _TABLES = ("edgelist", "parquet", "xlsx", "xls", "mat", "npz")
 """The formats that have parts, among which `files` chooses, or that may describe the nodes."""
-_ALSO_TABLES = ("sif", "metis", "tgf", "lgl", "dimacs")
+_ALSO_TABLES = ("sif", "metis", "tgf", "lgl", "dimacs", "ntriples")
 """The formats that are read as a table if an option for tables is given."""
 
 

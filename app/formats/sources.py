@@ -27,7 +27,7 @@ HEAD_BYTES = 2**16
 LIST_NAME = re.compile(r"(?:.*[_ ./-])?(nodes|vertices|layout|layers)", re.IGNORECASE)
 SIDE_NAME = re.compile(
     r"(?i)(.*[_ .-])?(nodes?|nodelist|vertices|vertex|layout|layers|people|persons"
-    r"|attr(ibute)?s?|atts|meta(data)?|labels?|circles|cmty|communities|ground_?truth"
+    r"|attr(ibute)?s?|atts|meta(data)?|labels?|circles|clusters|cmty|communities|ground_?truth"
     r"|(ego)?feat(ures?)?|(feat)?names|classes|coord(inate)?s|positions|content|info|codes|ids?|mapping"
     r"|dict|vocab|entities|\w+2id|id2\w+)([_ .-]?(v?[0-9]+[a-z]?|table|list))*"
     r"|(?!.*(edge|link|arc))(.*[_ ./-])?"

@@ -160,8 +160,11 @@ def infer_roles(
             allowed = {index: [role.rstrip("!") for role in roles] for index, roles in allowed.items()}
         finding.constant = [index for index in rest if allowed[index] == ["weight"] and rest[index].constant]
         if not (ways := _assignments(allowed, options)) and pair is pairs[0]:
+            if pair["target"] == pair["source"] + 2 and allowed.get(pair["source"] + 1) == ["layer"]:
+                return Finding([pair | {"layer": pair["source"] + 1}])  # a triple with qualifiers
             extended = [dict(zip(order, columns, strict=False)) for order in (_NODE_FIRST, _LAYER_FIRST)]
-            return Finding(extended if len(columns) == 5 else [])
+            has_weight = len(columns) == 5 and [*columns.values()][4].mostly_numbers
+            return Finding(extended if has_weight else [])
         finding.readings += [pair | roles for roles in ways]
     return finding
 
@@ -300,6 +303,13 @@ def _allowed(leads: bool, column: Profile, ends: tuple[Profile, Profile], option
     timed = ["time"] if options.time_bin else []
     if column.kind in ("date", "timestamp"):
         return ["time"]
+    is_id = column.kind == "text" or (leads and column.kind == "whole" and not column.is_sparse and not timed)
+    if (
+        is_id
+        and len(column.values) > max(TOO_FEW_ROWS, 0.8 * len(column.cells))
+        and not (column.kind == "text" and column.mostly_numbers)
+    ):
+        return []  # the edge's id, or a note
     if column.kind == "text":
         given = column.values.filter(~column.values.is_in(NO_VALUE))
         numbers = Profile(column.cells.filter(column.cells.str.contains(NUMBER)))

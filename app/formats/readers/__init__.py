@@ -18,6 +18,7 @@ from app.formats.readers import (
     metis,
     mpx,
     npz,
+    ntriples,
     pajek,
     parquet,
     sheets,
@@ -40,6 +41,7 @@ TEXT_READERS = {
     "metis": metis.read_metis,
     "tgf": tgf.read_tgf,
     "lgl": lgl.read_lgl,
+    "ntriples": ntriples.read_ntriples,
     "dimacs": dimacs.read_dimacs,
 }
 """By format, `read(text, collector)`."""

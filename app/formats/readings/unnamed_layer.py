@@ -59,7 +59,15 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
             "by its name",
             [c for c in words if _KINDS & {*words_of(table.names[c])} and _of_pairs(table, reading, c)],
         ),
-        ("between the ends", [c for c in words if roles["source"] + 1 == c == roles["target"] - 1]),
+        (
+            "between the ends",
+            [
+                c
+                for c in words
+                if roles["source"] + 1 == c == roles["target"] - 1
+                and not _describes_an_end(table, reading, c)
+            ],
+        ),
         (
             "as it tells the rows of a pair apart",
             [c for c in splitting if c in words and len(table[c].values) <= _MAX_WORDED]
@@ -90,6 +98,14 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
         f"is the layer, say so, as in columns=layer={names[0][:100]}."
     )
     return [reading.warning(warning)]
+
+
+def _describes_an_end(table: Table, reading: Reading, column: int) -> bool:
+    """Whether an end that has several rows always has one value, as with its name."""
+    return any(
+        table.sample.n_unique([str(end), str(column)]) == len(table[end].values) < table.sample.height / 3
+        for end in (reading.roles["source"], reading.roles["target"])
+    )
 
 
 def _of_pairs(table: Table, reading: Reading, column: int) -> bool:

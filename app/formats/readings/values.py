@@ -58,6 +58,10 @@ def _doubts(table: Table, roles: Roles) -> tuple[str, ...]:
     width = table.sheet.layout.width
     if roles == _WEIGHTED and table[2].is_whole and not table[2].constant:
         return ("The third column was read as weights. If it is the layer, add columns=source,target,layer.",)
+    unused = [c for c in range(width) if c not in roles.values() and (table.names[c] or not any(table.names))]
+    if any(table[column].cells.count() for column in unused) and "time" not in roles:
+        way = ",".join(role_names(roles, width))
+        return (f"With no header, {table.sheet.source.title} was read as columns={way}.",)
     if table.sample.height < _FEW_ROWS and sum(table[column].kind == "whole" for column in range(width)) > 2:
         return (
             f"With no header and only a few rows of numbers, {table.sheet.source.title} was read as "

@@ -204,6 +204,7 @@ ALL = WITH_WEIGHTS | {
     "tgf": lambda: b"1 ann\n2 bo b\n3 cy\n4\n#\n1 2 work\n2 3 work\n1 2 home\n",
     "lgl": lambda: b"# ann\nbo 2.5\ncy\n# bo\ncy 3\n# di\n",
     "dimacs": lambda: b"c roads\nc\np sp 4 2\na 1 2 5\na 2 3 6\n",
+    "ntriples": lambda: b'<a> <p> <b> .\n_:c <q> <a>.\n<a> <r> "x y"@en .\n',
     "edgelist dense": lambda: b"%%MatrixMarket matrix array real skew-symmetric\n3 3\n1\n0\n-2\n",
     "metis": lambda: b"% a comment\n4 2 011\n7 2 5\n8 1 5 3 6\n9 2 6\n1\n",
     "npz sparse": lambda: saved(

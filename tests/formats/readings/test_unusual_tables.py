@@ -173,3 +173,17 @@ def test_all_pairs_with_a_signed_relation_or_with_covariates():
     assert read("from,to,liking,talk\n" + signed).graph.layers == ("liking", "talk")
     gravity = "".join(f"{u},{v},{u + v},{u % 2},{v % 2}\n" for u, v in pairs)
     assert counts("exporter,importer,trade,border,language\n" + gravity) == (8, 28, 1)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "layers"),
+    [
+        ("", lambda u, v, i: f"n{u}n{v} n{u} n{v}", 1),
+        ("", lambda u, v, i: f"{i + 7} {u} {v} {i}.5", 1),
+        ("", lambda u, v, i: f"Q{u}\tP{i % 3}\tQ{v}\t{('since', 'until')[i % 2]}\t{1900 + i * 7 % 90}", 3),
+        ("ill_id,ill_name,gene_id,note", lambda u, v, i: f"n{u},name {u},n{v},", 1),
+        ('<n:1> <name> "a b."@en .', lambda u, v, i: f"<n:{u}> <p:{i % 2}> <n:{v}> .", 2),
+    ],
+)
+def test_ids_names_and_qualifiers_are_no_layers(header, row, layers):
+    assert counts(table(header, row)) == (40, 200, layers)
