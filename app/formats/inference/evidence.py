@@ -365,11 +365,11 @@ def _splits_pairs(column: Profile, ends: tuple[Profile, Profile]) -> bool:
 
 
 def _node_attributes(rest: dict[int, Profile], ends: tuple[Profile, Profile]) -> list[int]:
-    """Two columns that describe the two ends, as the classes or roles in SocioPatterns files do."""
-    found = []
+    """The columns that describe the ends: their names, or two such as the classes in SocioPatterns files."""
+    found = [index for index, column in rest.items() if any(_are_names(column, end) for end in ends)]
     for a, b in pairwise(rest):
         if (
-            b == a + 1
+            b - a <= 2
             and a not in found
             and rest[a].kind == rest[b].kind
             and rest[a].kind in ("text", "whole")
@@ -381,6 +381,13 @@ def _node_attributes(rest: dict[int, Profile], ends: tuple[Profile, Profile]) ->
             if table.n_unique() == node.n_unique() and repeats and not by_chance:
                 found += [a, b]
     return found
+
+
+def _are_names(column: Profile, end: Profile) -> bool:
+    """Whether each of many ids has a text of its own."""
+    if column.kind != "text" or not TOO_FEW_ROWS <= len(column.values) == len(end.values):
+        return False
+    return pl.DataFrame({"id": end.cells, "name": column.cells}).n_unique() == len(end.values)
 
 
 def _assignments(allowed: dict[int, list[str]], options: ReadOptions) -> list[Roles]:

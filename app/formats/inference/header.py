@@ -56,7 +56,7 @@ def named_header(rows: Sequence[Row], start: int, width: int, options: ReadOptio
         sure = all(known) and sum(found[1] == 0 for found in known if found) >= 2
         if index > start and (full_rows > (2 if sure else 0) or not (sure or later)):
             continue
-        full_rows += index >= start and filled(row.cells) == width
+        full_rows += index >= start and filled(row.cells) == width and sum(map(bool, row.cells)) > 1
         if not fits:
             continue
         if wanted and wanted <= {name.casefold() for name in names}:
@@ -182,6 +182,8 @@ def is_header(source: Source, first: Row, rest: Sequence[Row], warn: Callable[[s
     ):
         return True
     isolated = sum(all(seen[cell] == 1 for cell in row.cells if cell) for row in rest)
+    if not isolated and len(rest) >= 50:  # every other row shares a cell with another
+        return True
     if isolated <= len(rest) / 10 and len(rest) >= 3:
         if len(cells) > 2 and len(rest) >= 10 and not any(count == 1 for count in seen.values()):
             detail = (

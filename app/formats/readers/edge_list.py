@@ -14,6 +14,7 @@ from app.formats.readers.lgl import may_be_lgl
 from app.formats.readers.matrix import read_matrix, refuse_if_doubtful
 from app.formats.readers.matrix_market import as_edges
 from app.formats.readings.adjacency_list import find_adjacency_list
+from app.formats.readings.brackets import without_brackets
 from app.formats.readings.matrix import find_matrix
 from app.formats.sources import SIDE_NAME
 from app.formats.text import Text, preview
@@ -73,7 +74,8 @@ def read_edge_list(text: Text, collector: Collector) -> str | None:
             return "adjlist"
     if is_open and may_be_lgl(start):
         collector.warn(f"Line 1 of {source.title} was read as a comment. If it names a node, add format=lgl.")
-    read_edge_table(as_edges(table.sheet(), collector), collector)
+    sheet = as_edges(table.sheet(), collector)
+    read_edge_table(without_brackets(sheet, table.head, collector.warn) if is_open else sheet, collector)
     return None
 
 

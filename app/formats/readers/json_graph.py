@@ -32,6 +32,7 @@ _CYTOSCAPE_STATE = (
     "grabbable",
     "pannable",
 )
+_OTHER_LISTS = ("relationships", "triples", "arcs")
 _POSITIONAL = ("layer", "weight")
 _TYPES = {Number: "number", bool: "boolean", str: "string"}
 _DATABASE_ENDS = (("outV", "inV"), ("_outV", "_inV"))
@@ -144,7 +145,9 @@ class _Reader:
             elif opening not in ("[", "{"):
                 self._setting(key, stream.value())
                 is_node_link |= key == "multigraph"
-            elif key in ("edges", "links") or (key == "elements" and opening == "["):
+            elif key in ("edges", "links") or (
+                opening == "[" and (key == "elements" or (key in _OTHER_LISTS and not found))
+            ):
                 found = True
                 self._items(self._element if key == "elements" else self._edge)
             elif key in ("nodes", "vertices"):

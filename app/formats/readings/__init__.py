@@ -9,7 +9,8 @@ upload is then refused with the query that selects each. `choose` lists the modu
 | Which column has which role? | `declared`, `nominations`, `values`, `header` |
 | Does a known database or tool fix them? | `biogrid`, `mitab`, `baci`, `cytoscape` |
 | Where else are the layers? | `relation_columns`, `unnamed_layer`, `layer_lists`, `partitions` |
-| What do the cells mean? | `missing`, `all_pairs`, `id_spaces`, `two_sides`, `direction`, `spellings` |
+| What do the cells mean? | `brackets`, `missing`, `all_pairs`, `direction` |
+| Which ids are one node? | `id_spaces`, `two_sides`, `spellings` |
 """
 
 from app.formats.readings.choose import find_reading

@@ -8,6 +8,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import polars as pl
+
 from app.formats.inference import NUMBER, Row, names_both_ends
 from app.formats.readings.nominations import series
 from app.formats.readings.reading import Table
@@ -92,8 +94,9 @@ def has_fixed_degree(table: Table) -> bool:
     if table.sheet.layout.order or not table[0].is_unique:
         return False
     ids = table[0].values.implode()
-    columns = (table[column].values for column in range(1, min(width, 20)))
-    return all(len(values) > height / 4 and values.is_in(ids).all() for values in columns)
+    columns = [table[column].values for column in range(1, min(width, 20))]
+    is_listed = all(len(values) > height / 4 and values.is_in(ids).all() for values in columns)
+    return is_listed and pl.concat(columns).n_unique() > height / 2
 
 
 def _is_multiline(rows: list[list[str]], by_networkx: bool) -> bool:

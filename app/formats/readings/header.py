@@ -91,6 +91,8 @@ def _fits(table: Table, column: int) -> bool:
         return True
     if table.sample[str(column)].null_count() == table.sample.height:
         return plain(name) == "layer"
+    if named[0] == "time" and len(name) == 1:  # `t` is also a triple's tail
+        return table[column].kind != "text"
     if named[0] == "time":  # of a date and a time of day, the date is enough
         return table.options.time_bin not in CALENDAR_BINS[1:] or table[column].kind != "clock"
     if named[0] == "weight":

@@ -17,6 +17,7 @@ from app.formats.sources import SIDE_NAME
 _OF_LAYERS = re.compile("(?i)rel|layer|predicate|type")
 _ID = re.compile("(node|vertex|actor|user|person)?(id|index|name|label)|node|vertex")
 _NOTES = re.compile("(?i)codebook|dictionary|variables|columns|summary|statistics|manifest")
+_VALUES = re.compile("(?i)feat|attr")
 _MAX_COLUMNS = 30
 
 Kind = Literal["edges", "nodes", "layers", "unrelated", "nodes or edges"]
@@ -51,6 +52,8 @@ def could_be(sheet: Sheet, first: pl.DataFrame, options: ReadOptions) -> bool:
     asked = parse_columns(options.columns) if options.columns else {}
     if names and (names_both_ends(names) or asked.get("source") in names):
         return False
+    if is_named_so(sheet) and _VALUES.search(source.stem):
+        return True
     if layout.width == 1 or any(Profile(first[str(column)]).is_unique for column in range(2)):
         return True
     return bool(names) and (is_named_so(sheet) or (sheet.sample is None and not paired_columns(names or [])))
@@ -87,7 +90,7 @@ def judge(sheet: Sheet, rows: pl.DataFrame, known: Known) -> Verdict:
         key = max(keys, key=lambda column: (round(cover[column], 1), -column))
         linked = [columns[c] for c in range(len(columns)) if c != key and share[c] >= 0.5]
         return Verdict(_keyed(sheet, columns, key, linked, cover[key], known), key)
-    if width == 1:
+    if width == 1 or (hinted and not names and _VALUES.search(sheet.source.stem)):
         return Verdict("unrelated")
     holding = [
         column for column, part in zip(columns, share, strict=True) if part >= 0.5 and len(column.values) > 1
@@ -151,7 +154,11 @@ def _keyed(
         return "nodes"
     has_classes = all(column.kind != "text" and len(column.values) <= rows / 3 for column in linked)
     if names:
-        if not linked or width > 3 or (_ID.fullmatch(plain(names[key])) and linked[0].kind != "text"):
+        if (
+            not linked
+            or width > 3
+            or ((not names[key] or _ID.fullmatch(plain(names[key]))) and linked[0].kind != "text")
+        ):
             return "nodes"
         return "edges" if not has_classes or paired_columns(names) else "nodes or edges"
     if cover < 0.8 or rows < 4:

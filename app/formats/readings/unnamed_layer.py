@@ -16,7 +16,7 @@ from app.formats.readings import direction
 from app.formats.readings.reading import Reading, Table
 
 _MULTIGRAPH = ("key", "~label", "labelE", "T.label")
-_LIKELY = re.compile("(edge)?label|metaedge|line|(product|commodity|item|sector)(name|code)?")
+_LIKELY = re.compile("(edge)?label|metaedge|line|(product|commodity|cmd|item|sector)(name|code|desc)?")
 _NO_LAYER = re.compile(".*(source|database|reference|author|note|comment|colou?r|file|url)s?|key|id|index")
 _KINDS = {"type", "kind", "relation", "relationship", "layer", "typ", "tipo", "beziehung", "relacion"}
 _KINDS |= {"service", "operator", "mode", "transport"}

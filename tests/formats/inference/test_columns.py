@@ -279,9 +279,9 @@ def test_an_edge_is_no_header(content):
 
 def test_a_first_row_that_may_be_a_header():
     assert read("who whom how\n" + table("abX")).graph.node_count == 40
-    content = "who whom how\n" + table("abX").translate(str.maketrans("0123456789", "abcdefghij")).lower()
+    content = "who whom how\n" + "".join(f"{u} {v} {u.upper()}\n" for u in "abcd" for v in "efgh").lower()
     assert "ambiguous_header" in refusal(content)
-    assert read(content, header=True).graph.node_count == 40
+    assert read(content, header=True, columns="source,target").graph.node_count == 8
 
 
 @pytest.mark.parametrize("first", ["3 40 40", "3 50 50", "3 40 {rows}", "40 {rows}", "40"])

@@ -187,3 +187,26 @@ def test_all_pairs_with_a_signed_relation_or_with_covariates():
 )
 def test_ids_names_and_qualifiers_are_no_layers(header, row, layers):
     assert counts(table(header, row)) == (40, 200, layers)
+
+
+@pytest.mark.parametrize(
+    "row", ["({}, {})", "['{}', '{}'],", "edge({},{}).", "{} -- {};", "{0}\tname {0}\t{1}"]
+)
+def test_marks_and_names_beside_the_ids(row):
+    graph = read(table("", lambda u, v, i: row.format(u, v))).graph
+    assert (set(graph.nodes.take()), graph.edge_count, graph.layer_count) == ({*map(str, range(40))}, 200, 1)
+
+
+@pytest.mark.parametrize("header", ["h,r,t", "wer,wie,wen"])
+def test_a_first_row_that_alone_shares_no_cell(header):
+    name = [f"{chr(97 + u % 26)}{chr(97 + u // 26)}" for u in range(40)]
+    assert counts(table(header, lambda u, v, i: f"{name[u]},{'xy'[i % 2]},{name[v]}")) == (40, 200, 2)
+
+
+def test_the_features_of_edges_are_no_layer():
+    files = {"edge.csv": "{0},{1}", "edge-feat.csv": "{2},{3},0"}
+    files = {
+        name: table("", lambda u, v, i, row=row: row.format(u, v, i % 3, i % 2))
+        for name, row in files.items()
+    }
+    assert counts(zipped(files)) == (40, 200, 1)
