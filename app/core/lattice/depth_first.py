@@ -158,8 +158,13 @@ def depth_first(
                 record(workspace, scv, level[SIZE], measure(peeler, stack, level, sums), betas)
                 if len(seen.cells):
                     seen.cells[hash_members(peeler, stack, level, seen.keys)[0] & len(seen.cells) - 1] = True
-        if level[SIZE] == 0 and child > 0:
-            _lower_upper_bound(regions[child - 1], lower, c)
+        if (
+            level[SIZE] == 0
+            and child > 0
+            and not (owned and _differ_beside(regions[child - 1, LOWER], lower, c))
+        ):
+            # No k above this bound in c has a core, so the later children of the row above need not try it.
+            regions[child - 1, UPPER, c] = min(regions[child - 1, UPPER, c], lower[c])
         if not owned:
             lower[c] = before
         if level[LAST] == 0 and best[child] > 0:
@@ -170,12 +175,11 @@ def depth_first(
 
 
 @no_alloc.inline
-def _lower_upper_bound(region: Floats, empty: Floats, c: int) -> None:
-    """No core exceeds `empty`. If a region's lower bounds differ in c alone, its children stop there."""
-    for other in range(len(empty)):
-        if other != c and empty[other] != region[LOWER, other]:
-            return
-    region[UPPER, c] = min(region[UPPER, c], empty[c])
+def _differ_beside(one: Floats, other: Floats, c: int) -> bool:
+    differences = 0
+    for i in range(len(one)):
+        differences += (i != c) & (one[i] != other[i])
+    return differences > 0
 
 
 @no_alloc.inline
