@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, JsonValue, TypeAdapter
 
+from app.analyses.default_lattice import is_too_wide, too_wide_cause
 from app.analyses.defaults import Default, with_fallback
 from app.analyses.densities import Beta, Densities
 from app.analyses.fields import Count, Flag, Model
@@ -52,7 +53,7 @@ class CompareSpec(Spec):
     time_limit_s: Annotated[float, Field(gt=0, le=1e7, strict=True)] | None = None
     """Each summarizer in turn gets an equal share of what is left of this. One that runs out stops."""
     fallback: Flag | None = None
-    """On a graph of many layers, set a time limit and skip the networks if they would be slow. The default if
+    """On a graph of many layers, set a time limit and skip what would be slow or large. The default if
     `summarizers` and `time_limit_s` are left out."""
 
 
@@ -134,41 +135,51 @@ def _max_dimension(graph: GraphInfo, entry: _Entry) -> int:
 
 
 def _run(graph: Multiplex, weights: Weights, spec: CompareSpec, progress: Progress) -> Outcome[CompareResult]:
-    limit, skip, defaults = _effort(graph, spec)
+    limit, skips, defaults = _effort(graph, spec)
     end, parts = time.monotonic() + limit, []
-    skipped = [skip is not None and isinstance(entry, Learned) for entry in spec.summarizers]
+    skipped = [entry.type in skips for entry in spec.summarizers]
     for done, entry in enumerate(spec.summarizers):
         share = max(end - time.monotonic(), 0) / max(skipped[done:].count(False), 1)
         detail = f"{entry.type} did not finish in its {share:.3g} s. Raise time_limit_s, or compare fewer."
         deadline, stop = time.monotonic() + share, Stop(code="time_limit", detail=detail)
-        if skip and skipped[done]:
-            deadline, stop = -math.inf, skip
+        if skipped[done]:
+            deadline, stop = -math.inf, Stop(code="skipped", detail=skips[entry.type])
         shown = _RowProgress(progress, entry.type, done / len(skipped), deadline, stop)
         parts.append(_compare(graph, weights, spec, entry, shown))
     merged = _merge(spec, parts)
     return Outcome(merged.result.model_copy(update={"defaults": defaults}), merged.arrays)
 
 
-def _effort(graph: Multiplex, spec: CompareSpec) -> tuple[float, Stop | None, list[Default]]:
-    """The time limit, why the networks are skipped if they are, and what a result says of the two."""
-    limit, skip = spec.time_limit_s or math.inf, None
+def _effort(graph: Multiplex, spec: CompareSpec) -> tuple[float, dict[str, str], list[Default]]:
+    """The time limit, the reason for each type that is skipped, and what a result says of the two."""
+    limit = spec.time_limit_s or math.inf
+    skips: dict[str, str] = {}
     defaults: list[Default] = []
     if not spec.fallback or graph.layer_count <= _MANY_LAYERS:
-        return limit, skip, defaults
+        return limit, skips, defaults
     if spec.time_limit_s is None:
         limit = min(_DEFAULT_SECONDS, (spec.timeout_s or math.inf) / 2)
         reason = f"With {graph.layer_count:,} layers, the number of cores can be too large to list soon."
         defaults.append(Default(field="time_limit_s", value=limit, reason=reason))
     each = graph.slot_count / max(int(np.count_nonzero(np.diff(graph.adjacency.node_start))), 1)
-    if each > _MANY_LAYERS and any(isinstance(entry, Learned) for entry in spec.summarizers):
-        reason = (
-            f"A node has edges in {each:.0f} layers on average, which makes gcn and gat slow to train. "
-            "Name them in summarizers to include them."
+    for entry in spec.summarizers:
+        if isinstance(entry, Learned) and each > _MANY_LAYERS:
+            skips[entry.type] = (
+                f"A node has edges in {each:.0f} layers on average, which makes gcn and gat slow to train. "
+                "Name them in summarizers to include them."
+            )
+        elif _is_left_out(graph, spec, entry):
+            skips[entry.type] = f"identity {too_wide_cause(graph)}. Name it in summarizers to include it."
+    if skips:
+        others: list[JsonValue] = [{"type": e.type} for e in spec.summarizers if e.type not in skips]
+        defaults.append(
+            Default(field="summarizers", value=others, reason=" ".join(dict.fromkeys(skips.values())))
         )
-        skip = Stop(code="skipped", detail=reason)
-        others: list[JsonValue] = [{"type": e.type} for e in spec.summarizers if not isinstance(e, Learned)]
-        defaults.append(Default(field="summarizers", value=others, reason=reason))
-    return limit, skip, defaults
+    return limit, skips, defaults
+
+
+def _is_left_out(graph: GraphInfo, spec: CompareSpec, entry: _Entry) -> bool:
+    return bool(spec.fallback) and not isinstance(entry, FirmCores) and is_too_wide(graph, entry)
 
 
 def _compare(
@@ -275,7 +286,9 @@ def _memory(graph: GraphInfo, spec: CompareSpec) -> int:
     measuring = 32 * graph.edge_count + 16 * graph.max_slot_count
     densities = 80 * len(spec.betas) * min(spec.max_cores, MAX_CORES)
     fitting = max(fitting_memory(graph, entry) for entry in spec.summarizers)
-    return max(measuring, *map(searching, spec.summarizers)) + densities + fitting
+    checked = _check(graph, spec)
+    searches = [searching(entry) for entry in spec.summarizers if not _is_left_out(graph, checked, entry)]
+    return max([measuring, *searches]) + densities + fitting
 
 
 def _core(job: StoredJob[CompareSpec, CompareResult], core_id: int) -> Subgraph:

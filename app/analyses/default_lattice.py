@@ -37,8 +37,8 @@ def lattice_or_fallback(
             most a core for each node, and all are listed.
         fitted: `summarizer`, if the caller has fitted it already.
     """
-    if fallback and _is_too_wide(graph, summarizer):
-        cause = f"needs too much memory on {graph.layer_count:,} layers and {graph.node_count:,} nodes"
+    if fallback and is_too_wide(graph, summarizer):
+        cause = too_wide_cause(graph)
     else:
         limit = max(max_cores // _STRENGTH_DIVISOR, 1) if fallback and graph.weighted else max_cores
         fitted = fitted or fit_summarizer(graph, weights, summarizer, progress)
@@ -65,7 +65,7 @@ def lattice_or_fallback_memory(
         weighted: Whether the job has `weights`.
     """
     of_sum = lattice_memory(graph, 1, betas=betas, weighted=weighted) if fallback else 0
-    if fallback and _is_too_wide(graph, summarizer):
+    if fallback and is_too_wide(graph, summarizer):
         return of_sum
     dimension = check_summarizer(graph, summarizer) or graph.layer_count
     identity = summarizer.type == "identity"
@@ -81,7 +81,11 @@ def used_coordinate_names(
     return (Aggregate(type="sum") if replaced else summarizer).coordinate_names(graph, dimension)
 
 
-def _is_too_wide(graph: GraphInfo, summarizer: SummarizerModel) -> bool:
+def too_wide_cause(graph: GraphInfo) -> str:
+    return f"needs too much memory on {graph.layer_count:,} layers and {graph.node_count:,} nodes"
+
+
+def is_too_wide(graph: GraphInfo, summarizer: SummarizerModel) -> bool:
     """Whether `identity` needs gigabytes for a number for each layer and node, and each layer's own core."""
     layers = graph.layer_count
     wide = layers > _MANY_LAYERS and (graph.node_count + layers) * layers > _MAX_CELLS

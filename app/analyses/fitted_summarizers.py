@@ -36,8 +36,8 @@ class Stat(SummarizerModel):
         return 1 if self.dim == 1 or layers < 2 else None
 
     def memory(self, graph: GraphInfo) -> int:
-        layers = min(int(np.count_nonzero(graph.layer_edge_counts)), MAX_STAT_LAYERS)
-        return 96 * graph.edge_count + 64 * layers**2
+        layers = int(np.count_nonzero(graph.layer_edge_counts))
+        return 96 * graph.edge_count + 64 * layers**2 if layers <= MAX_STAT_LAYERS else 0
 
     def fit(self, graph: Multiplex, weights: Weights, progress: Progress) -> Fitted:
         self.check(graph)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.analyses import compare, registry
+from app.analyses import compare, default_lattice, registry
 from app.analyses.compare import COMPARE
 from app.core.errors import InputError
 from app.core.graph import Multiplex, example_graph
@@ -146,3 +146,12 @@ def test_many_layers_get_defaults_that_the_result_explains(without_the_extra):
     named = analyze(graph, kind="compare", summarizers=entries("gcn")).result
     assert (named.defaults, named.rows[0].stopped.code) == ([], "missing_extra")
     assert analyze(example_graph(), kind="compare").result.defaults == []
+
+
+def test_identity_is_skipped_where_it_would_not_fit(without_the_extra, monkeypatch):
+    graph = Multiplex.from_edges((f"u{layer}", f"v{layer}", str(layer)) for layer in range(101))
+    monkeypatch.setattr(default_lattice, "_MAX_CELLS", 1000)
+    result = analyze(graph, kind="compare").result
+    assert (result.rows[2].name, result.rows[2].stopped.code) == ("identity", "skipped")
+    assert {"type": "identity"} not in result.defaults[1].value
+    assert analyze(graph, kind="compare", summarizers=entries("identity")).result.rows[0].core_count == 102
