@@ -222,7 +222,8 @@ def _node_pairs(columns: dict[int, Profile], named: Roles, headed: bool) -> list
         score = _endpoint_score(subject, object_)
         is_worded = predicate.kind == "text" and (subject.kind == object_.kind or subject.kind == "text")
         is_clear = score > 4 * max(scores.values()) and len(subject.cells) >= TOO_FEW_ROWS
-        if (is_worded and len(indices) == 3) or is_clear or (is_worded and score > max(scores.values())):
+        is_triple = is_clear or (is_worded and (len(indices) == 3 or score > max(scores.values())))
+        if is_triple and not (headed and object_.mostly_numbers and not subject.mostly_numbers):  # an amount
             pairs.append((indices[0], indices[2]))
             scores[pairs[-1]] = score
     first, second, ratio = columns[indices[0]], columns[indices[1]], _MIN_SCORE_RATIO

@@ -179,7 +179,7 @@ def _counterparts(name: str) -> Iterator[str]:
         seconds += [
             second + word.removeprefix(first)
             for first, second in _WORD_PAIRS.items()
-            if len(first) > 3 and word.startswith(first)
+            if len(first) > 2 and word.startswith(first)
         ]
         if len(word) > 4 and word[-1] == "a":  # statea, stateb
             seconds.append(word[:-1] + "b")

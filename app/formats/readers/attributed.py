@@ -159,6 +159,7 @@ class Attributed:
             if not (keys.str.contains("^[0-9]+$").all() and (keys == "0").any()):  # its own keys count from 0
                 return names.index("key")
         is_text = "label" in full and full["label"].cast(pl.Float64, strict=False).has_nulls()
+        is_text = is_text and not any(full["label"].equals(edges[end]) for end in ("source", "target"))
         if is_text and 1 < full["label"].n_unique() <= min(max(5, edges.height / 3), edges.height - 1):
             self.collector.warn(
                 f"The edges' labels in {self.source.title} were read as layers, as they are few. "

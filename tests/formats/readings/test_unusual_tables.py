@@ -210,3 +210,17 @@ def test_the_features_of_edges_are_no_layer():
         for name, row in files.items()
     }
     assert counts(zipped(files)) == (40, 200, 1)
+
+
+def test_an_amount_after_two_columns_of_words_is_no_end():
+    content = table("pais,fundo,contribuicao", lambda u, v, i: f"p{i // 4},f{i % 4},{i * 37}")
+    assert counts(content) == (54, 200, 1)
+
+
+def test_a_label_that_repeats_the_source_is_no_layer():
+    links = [{"source": f"n{u}", "target": f"n{v}", "label": f"n{u}"} for u, v in PAIRS]
+    assert counts(json.dumps({"edges": links})) == (40, 200, 1)
+
+
+def test_ids_and_names_of_both_ends():
+    assert counts(table("srcid,dstid,srcname,dstname", lambda u, v, i: f"{u},{v},n{u},n{v}")) == (40, 200, 1)
