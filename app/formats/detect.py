@@ -51,6 +51,8 @@ _UNSUPPORTED_TEXT = {
     r'(?:\s++|(?://|#)[^\n]*+|/\*.*?\*/)*+(?:strict\s+)?(?:di)?graph(?:\s+(?:\w+|"[^"]*+"))?\s*\{(?![\'}])': (
         "Graphviz's DOT. Convert it to GML with gv2gml."
     ),
+    r"\s*LEDA\.GRAPH\s": "LEDA's format. Keep only its lines of edges, and add columns=source,target.",
+    r"(?i)\s*\*(node|tie) data\s": "NetDraw's VNA. Keep only the lines below *tie data.",
 }
 """Formats that are not read, and would pass for an edge list."""
 

@@ -24,7 +24,7 @@ _BYTE_ORDER_MARKS = {
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]{1,40})["']""")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_LATIN_PAGES = ("cp1252", "cp1250", "mac-roman", "cp850")
+_LATIN_PAGES = ("cp1252", "cp1250", "mac-roman", "cp850", "iso8859-1")
 _OTHER_PAGES = [
     "cp1251",
     "cp932",
@@ -205,7 +205,8 @@ def _latin_page(words: list[bytes]) -> str | None:
             continue
         scores[page] = sum(not text or (text.isalpha() and _is_cased(text)) for text in texts)
     best = max(scores, key=scores.__getitem__)
-    return "cp1252" if scores.get("cp1252", -1) >= 0.75 * scores[best] else best
+    usual = "cp1252" if "cp1252" in scores else "iso8859-1"  # which takes the five bytes that cp1252 lacks
+    return usual if scores[usual] >= 0.75 * scores[best] else best
 
 
 def _is_cased(word: str) -> bool:

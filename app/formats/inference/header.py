@@ -56,7 +56,12 @@ def named_header(rows: Sequence[Row], start: int, width: int, options: ReadOptio
         sure = all(known) and sum(found[1] == 0 for found in known if found) >= 2
         if index > start and (full_rows > (2 if sure else 0) or not (sure or later)):
             continue
-        full_rows += index >= start and filled(row.cells) == width and sum(map(bool, row.cells)) > 1
+        full_rows += (
+            index >= start
+            and filled(row.cells) == width
+            and sum(map(bool, row.cells)) > 1
+            and bool(row.cells[0] or index)
+        )
         if not fits:
             continue
         if wanted and wanted <= {name.casefold() for name in names}:
@@ -64,7 +69,15 @@ def named_header(rows: Sequence[Row], start: int, width: int, options: ReadOptio
         if names_both_ends(names) and (sure or not _recurs(names, later)):
             return index
         heads_list = len(names) > 1 and _LIST_HEADS.fullmatch(plain(names[0]))
-        if heads_list and full_rows <= 1 and not any(set(names) & set(other.cells) - {""} for other in later):
+        named = {(column, name) for column, name in enumerate(names) if name} if heads_list else set()
+        if (
+            named
+            and full_rows <= 1
+            and not any(
+                named.intersection(enumerate(other.cells)) or {*names[:2]} & {*other.cells} - {""}
+                for other in later
+            )
+        ):
             return index
     return None
 

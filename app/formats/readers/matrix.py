@@ -28,6 +28,8 @@ def read_matrix(source: Source, matrix: Matrix, rows: Iterable[Row], collector: 
         above: list[Row] = []
         below: list[Row] = []
         entries = _gather(source, matrix, _body(matrix, rest, above, below), collector, unit)
+        if matrix.names and matrix.labelled_rows and above:
+            collector.notes.unused_columns += filter(None, above[-1].cells[: matrix.first_column - 1])
         below += islice(rest, _HEAD_ROWS)
         following = _following(source, matrix, below, collector, unit)
         if following or titles:

@@ -149,6 +149,8 @@ def _rank(table: Table, pair: Pair) -> int:
     names = [table.names[column] for column in pair]
     if all(len(plain(name)) == 1 for name in names):
         return 1
+    if all(words_of(name)[1:] == ["label"] for name in names):  # in a graph database, the kinds of node
+        return _UNNAMED
     return min(_UNNAMED, max((role_of(name) or ("", _UNNAMED))[1] for name in names))
 
 

@@ -97,6 +97,13 @@ def _fits(table: Table, column: int) -> bool:
         return table.options.time_bin not in CALENDAR_BINS[1:] or table[column].kind != "clock"
     if named[0] == "weight":
         return named[1] == 0 or table.options.min_weight is not None or table[column].mostly_numbers
+    if (
+        named[0] == "layer"
+        and named[1]
+        and table[column].kind == "measure"
+        and len(table[column].values) > 20
+    ):
+        return False
     if named == ("layer", 2) and plain(name).endswith("s"):  # `layers` may count them
         return table[column].as_ids.kind == "text"
     return not direction.is_declared_in(table, column)

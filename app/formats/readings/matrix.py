@@ -55,6 +55,7 @@ def find_matrix(rows: Sequence[Row], complete: bool, alone: bool, forced: bool) 
     if len(rows) < 2 - forced:
         return None
     margin = min(next(column for column, cell in enumerate(row.cells) if cell) for row in rows)
+    margin += _codes_before_labels(rows, margin)
     cells = [row.cells[margin:] for row in rows]
     if count := _first_of_several(cells):
         rows, cells, complete = rows[:count], cells[:count], True
@@ -120,6 +121,18 @@ def _first_of_several(cells: list[list[str]]) -> int | None:
             is_full = filled(cells[1]) <= len(names) + 1 <= len(cells[1])
             return len(names) + 1 if is_full and ends_square(cells[len(names) + 1], labels) else None
     return None
+
+
+def _codes_before_labels(rows: list[Row], margin: int) -> int:
+    """How many columns, such as one of numbers, stand before the one whose labels the header repeats."""
+    top = rows[0].cells
+    for extra in (1, 2) if len(top) > margin + 6 and len(rows) > 4 else ():
+        labels = {cell for row in rows[1:] for cell in row.cells[margin + extra :][:1]}
+        if not any(map(_is_value, labels)) and len(labels & {*top[margin + extra + 1 :]}) > 0.9 * (
+            len(rows) - 1
+        ):
+            return extra
+    return 0
 
 
 def _opens_square(rows: list[Row]) -> bool:

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from tests.formats.reading import counts, edges_of, read, refusal, written, zipped
+from tests.formats.reading import counts, edges_of, read, refusal, workbook, written, zipped
 
 PAIRS = random.Random(1).sample([(u, v) for u in range(40) for v in range(u)], 200)
 
@@ -224,3 +224,32 @@ def test_a_label_that_repeats_the_source_is_no_layer():
 
 def test_ids_and_names_of_both_ends():
     assert counts(table("srcid,dstid,srcname,dstname", lambda u, v, i: f"{u},{v},n{u},n{v}")) == (40, 200, 1)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("src,dst,relationship", lambda u, v, i: f"{u},{v},0.{i}1"),
+        ("startLabel,startValue,endLabel,endValue", lambda u, v, i: f"k{u % 3},n{u},k{v % 3},n{v}"),
+    ],
+)
+def test_names_that_their_values_contradict(header, row):
+    assert counts(table(header, row)) == (40, 200, 1)
+
+
+def test_codes_before_the_labels_of_a_matrix():
+    rows = "".join(
+        f"0{u},{name}" + "".join(f",{abs(u - v)}" for v in range(6)) + "\n" for u, name in enumerate("abcdef")
+    )
+    assert counts(f"code,city,a,b,c,d,e,f\n{rows}") == (6, 15, 1)
+
+
+def test_a_sheet_of_nodes_whose_header_has_a_title_and_shares_a_cell():
+    nodes = [[None, "Look", "Other"], ["Vertex", "State", "ID"], *([f"n{u}", "ID", u] for u in range(40))]
+    ties = [["Vertex 1", "Vertex 2"], *([f"n{u}", f"n{v}"] for u, v in PAIRS)]
+    assert counts(workbook({"Edges": ties, "Vertices": nodes})) == (40, 200, 1)
+
+
+def test_latin_text_with_a_byte_that_cp1252_lacks():
+    content = "from,to\nKöln,Málaga\nLiège,Nîmes\nLeganés,Coruña\n".encode("cp1252")
+    assert "Köln" in read(content + "Álvaro,Bo\n".encode()).graph.nodes.take()
