@@ -33,8 +33,8 @@ def is_sif(lines: list[str], name: str | None) -> bool:
         re.search(r"[^\W\d]", word) for word in relations
     ):
         return False
-    if named:
-        return True
+    if named or lines[0].startswith("```"):  # Markdown's fence is no node
+        return named
     if separator is None and any(re.search('[,;"{]', cell) for cell in edges[0]):
         return False
     few = len(relations) < len(sources) and len(relations) <= len(targets | further)

@@ -253,3 +253,7 @@ def test_a_sheet_of_nodes_whose_header_has_a_title_and_shares_a_cell():
 def test_latin_text_with_a_byte_that_cp1252_lacks():
     content = "from,to\nKöln,Málaga\nLiège,Nîmes\nLeganés,Coruña\n".encode("cp1252")
     assert "Köln" in read(content + "Álvaro,Bo\n".encode()).graph.nodes.take()
+
+
+def test_a_fence_of_markdown_is_no_node():
+    assert "line 202" in refusal(table("```tsv", lambda u, v, i: f"n{u}\tlikes\tn{v}") + "```\n")
