@@ -1,7 +1,7 @@
 """Names to numbers, a column at a time and with no Python object for a name."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import polars as pl
@@ -16,6 +16,8 @@ _LOW = 0xFFFFFFFF
 _PREFETCH_DISTANCE = 8
 _STRIDE = 2**16
 _NUMERAL = "^[0-9]+$"
+
+_FEW_NAMES = 10_000
 
 
 class Numbering:
@@ -53,6 +55,13 @@ class Numbering:
     def knows_any(self, words: Sequence[str] | pl.Series) -> bool:
         """Whether any of these names, plain numbers apart, has a code."""
         return bool(self._texts().is_in(pl.Series(words, dtype=pl.String).implode()).any())
+
+    def may_contain(self, parts: Iterable[str]) -> bool:
+        """False if there are few names and none contains any of these. It costs no polars query."""
+        if self.text_count > _FEW_NAMES:
+            return True
+        text = self._text[: self._start[self.text_count]].tobytes()
+        return any(part.encode() in text for part in parts)
 
     def holds_nul(self) -> bool:
         return not self._text[: self._start[self.text_count]].all()

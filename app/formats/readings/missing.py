@@ -30,7 +30,7 @@ def refine(table: Table, reading: Reading) -> list[Reading]:
         if column.is_whole and column.whole.head(100).drop_nulls().n_unique() >= 3:  # the usual case, cheaply
             markers[role] = [*ERROR_CELLS, *NO_VALUE]
             continue
-        if not all(map(may_be_amount, column.cells.head(10).drop_nulls())):  # among words
+        if not all(map(may_be_amount, filter(None, column.cells.head(10).to_list()))):  # among words
             markers[role] = [*ERROR_CELLS]
             continue
         is_marker = column.values.is_in([*NO_VALUE, *ERROR_CELLS])
@@ -60,7 +60,7 @@ def warn_of_markers(collector: Collector) -> None:
         (collector.nodes, collector.text_names),
         (collector.layers, collector.layer_names),
     ):
-        if not numbering.text_count or not numbering.knows_any(NO_VALUE):
+        if not (numbering.may_contain(NO_VALUE) and numbering.knows_any(NO_VALUE)):
             continue
         names = get()
         found = set(names.filter(names.is_in(NO_VALUE)))

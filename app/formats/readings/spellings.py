@@ -18,11 +18,11 @@ def merge_spellings(collector: Collector) -> None:
     option = collector.options.ids
     if option == "text" or not collector.nodes.text_count:
         return
+    if "nodes" not in collector.labels and not collector.nodes.may_contain(".+"):
+        return
     names = collector.text_names()
     if "nodes" in collector.labels:
         names = pl.concat([names, collector.labels["nodes"]["id"]])
-    if not any(names.str.contains(mark, literal=True).any() for mark in ".+"):
-        return
     odd = names.filter(names.str.contains(f"{_WITH_POINT}|{_WITH_EXPONENT}")).unique(maintain_order=True)
     if odd.is_empty():
         return
