@@ -15,6 +15,7 @@ from app.analyses.subgraph import member_arrays, saved_members, saved_subgraph
 from app.analyses.summarizers import MaxCores, SummarizerSpec, check_summarizer, fit_summarizer
 from app.core.arrays import Array, Int32s
 from app.core.densest import (
+    MANY_LAYERS,
     Answer,
     Constraints,
     DensityValues,
@@ -298,10 +299,12 @@ def _mean_lambda(problem: Problem, nodes: Int32s) -> float | None:
 
 
 def _memory(graph: GraphInfo, spec: DensestSpec) -> int:
-    """For a graph on which pruning removes nothing: how much it will remove, only the edges show."""
-    per_edge, per_slot, per_node = (115, 60, 200) if spec.objective in ("ml", "common") else (36, 125, 260)
+    """For `multiplex` and `top_lambda` without the bound, as only the edges show how much pruning leaves."""
+    per_edge, per_slot, per_node = (115, 60, 200) if spec.objective in ("ml", "common") else (2, 80, 130)
     per_edge += 40 * graph.weighted + 80 * spec.connected
     own = per_edge * graph.edge_count + per_slot * graph.max_slot_count + per_node * graph.node_count
+    if spec.objective in ("ml", "common") and (spec.max_size or graph.layer_count > MANY_LAYERS):
+        own += 25 * graph.edge_count + 2000 * graph.layer_count + 10**7
     if spec.count > 1 or spec.connected:
         own += 2 * graph.memory
     if spec.summarizer is None:

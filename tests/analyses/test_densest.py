@@ -16,6 +16,7 @@ from app.analyses import registry
 from app.analyses.densest import DENSEST
 from app.core.errors import InputError
 from app.core.graph import Multiplex, example_graph
+from app.core.memory import checking_memory
 from app.core.runtime import Progress, set_thread_count
 from app.formats.options import Limits, ReadOptions, Upload
 from app.formats.read import read_graph
@@ -190,6 +191,15 @@ def test_alpha_limits_lambda_on_many_layers():
     assert few.lambda_ <= 10 < every.lambda_
     assert every.density == graphs.expected("fao")["densest"][0]["best_core"]
     assert np.round(few.density / every.density, 2) == 0.93
+
+
+def test_the_bound_requires_memory_for_what_pruning_leaves():
+    clique, path = list(combinations(range(8), 2)), [(node, node + 1) for node in range(8, 500)]
+    required = []
+    for edges in (clique, clique + path, path):
+        with checking_memory(required.append):
+            densest(Multiplex.from_edges([(str(u), str(v), "a") for u, v in edges]), method="wfc")
+    assert required[0] == required[1] < required[2] / 10
 
 
 def test_the_examples_call_every_kernel():

@@ -8,6 +8,7 @@ from app.core.densest.incumbent import GAP, Incumbent, Start
 from app.core.densest.lagrangian import Lagrangian
 from app.core.densest.loads import minimize_largest_load, round_to_sets, size_sums
 from app.core.densest.pruning import prune
+from app.core.memory import require_more_memory
 
 _FEWEST_ROUNDS, _WORK_PER_ROUND = 48, 1e6
 _PEELS, _PEELED_NODES, _PEELED_EDGES = 6, 3000, 400_000
@@ -17,12 +18,14 @@ _EFFORT = 2
 class NodeBound:
     def __init__(self, incumbent: Incumbent) -> None:
         sub, terms = prune(incumbent.whole, incumbent.best.density)
+        left = sub.problem.graph
+        require_more_memory(left.memory + 34 * left.edge_count + 25 * left.slot_count + 90 * left.node_count)
         self._incumbent, self._relaxation = incumbent, Lagrangian(sub, incumbent)
         self._tree, self._rank = Tree(self._relaxation), np.zeros(len(sub.nodes))
         size, total = size_sums(terms, sub.constraints.state(len(terms)), sub.constraints)
         self.bound, self.edge_count = (
             float((total / size).max()) * (1 + GAP / 2),
-            sub.problem.graph.edge_count,
+            left.edge_count,
         )
 
     def tighten(self, budget: float) -> None:
