@@ -30,8 +30,16 @@ _MANY_LAYERS: dict[str, tuple[str, dict[str, str]]] = {
     "auger": ("pierreauger_multiplex.edges", {}),
     "high_school": ("high_school.txt", {"time_bin": "1"}),
 }
-_GENERATED = [(2000, 20, 20_000, 1), (1500, 50, 10_000, 11), (5000, 150, 50_000, 3), (2000, 400, 20_000, 12)]
-"""Nodes, layers, edges and seed. The second and the fourth had no part in choosing the parameters."""
+_GENERATED = [
+    (2000, 20, 20_000, 1),
+    (1500, 50, 10_000, 11),
+    (5000, 150, 50_000, 3),
+    (2000, 400, 20_000, 12),
+    (3000, 100, 25_000, 22),
+    (800, 30, 5000, 21),
+    (2500, 70, 15_000, 23),
+]
+"""Nodes, layers, edges and seed. The last two had no part in choosing the parameters."""
 
 
 def measure(options: Options) -> list[Section]:

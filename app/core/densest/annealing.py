@@ -17,10 +17,10 @@ _COOLING = 0.04
 _SMOOTHING = 100.0
 _THRESHOLD_PLANS = (
     (0.2, 0.3, 1.0, False),
-    (0.2, 0.5, 1.6, True),
     (0.2, 0.3, 0.7, False),
-    (0.2, 0.45, 1.2, True),
+    (0.2, 0.5, 1.6, True),
     (0.25, 0.3, 1.0, False),
+    (0.2, 0.45, 1.2, True),
 )
 """The first temperature, the cooling, the width as a share of the threshold, and whether widths adapt."""
 _SWEEPS = 3000
@@ -86,10 +86,14 @@ def _run(incumbent: Incumbent, start: Start, nodes: Int32s, turn: int, budget: f
     graph, count, density = problem.graph, len(nodes), incumbent.scale / factor
     hottest, cooling, width, adapts = _TEMPERATURES[turn % len(_TEMPERATURES)], _COOLING, 0.0, False
     if start.threshold:
-        hottest, cooling, width, adapts = _THRESHOLD_PLANS[turn % len(_THRESHOLD_PLANS)]
+        hottest, cooling, width, adapts = _THRESHOLD_PLANS[start.schedule % len(_THRESHOLD_PLANS)]
         width *= start.threshold
     elif problem.objective == "common" and graph.layer_count > 1:
-        width = _SMOOTHING * hottest * (start.found.density / factor or density)
+        width = (
+            max(_SMOOTHING, len(start.found.nodes) / 2.5)
+            * hottest
+            * (start.found.density / factor or density)
+        )
     proposals = count * min(5 * count, _SWEEPS * (4 if start.threshold else 1))
     least = density * (0.7 if start.threshold else 0.1)
     plan = Schedule(

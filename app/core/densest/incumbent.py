@@ -16,7 +16,7 @@ from app.core.densest.tails import tail_densities
 GAP = 1e-10
 """Densities that differ by less than this fraction count as equal: rounding can order them either way."""
 
-_MOST_TAILS, _MOST_LAYERS = 1000, 100
+_TAIL_WORK, _FEWEST_TAILS, _MOST_LAYERS = 400_000, 50, 100
 
 
 class Start(NamedTuple):
@@ -29,6 +29,8 @@ class Start(NamedTuple):
     """For `ml`, a set of layers T to keep fixed, or with a `threshold` to choose from."""
     threshold: float = 0.0
     """For `ml`, a number of edges that as many layers as possible are to reach."""
+    schedule: int = 0
+    """With a `threshold`, the number of the cooling schedule to follow."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,9 @@ class Subproblem:
         nodes = order[-self.constraints.max_size :].astype(np.int32)
         least = max(shortest, self.constraints.min_size, len(self.constraints.contains))
         starts = np.arange(max(len(nodes) - least, 0) + 1)
-        if len(starts) > _MOST_TAILS and self.problem.graph.layer_count > _MOST_LAYERS:
-            starts = np.unique(len(nodes) - np.geomspace(least, len(nodes), _MOST_TAILS).round().astype(int))
+        most = max(_TAIL_WORK // self.problem.graph.layer_count, _FEWEST_TAILS)
+        if len(starts) > most and self.problem.graph.layer_count > _MOST_LAYERS:
+            starts = np.unique(len(nodes) - np.geomspace(least, len(nodes), most).round().astype(int))
         density = tail_densities(self.problem, nodes, starts)
         return Found(float(density.max()), self.nodes[np.sort(nodes[starts[density.argmax()] :])])
 

@@ -11,15 +11,16 @@ from app.core.densest.incumbent import Incumbent, Start
 from app.core.densest.problem import Found
 
 _EFFORT, _EFFORT_EDGES = (0.4, 12), 2e5
-_GENERATIONS = 3
-_FACTORS = (1.0, 0.25, 0.35, 0.5, 0.7, 0.85, 1.2, 1.4, 2.0, 2.8, 4.0)
-_STAGES = ((4, (0.85, 0.92, 1.0, 1.08, 1.17)), (3, (0.96, 1.0, 1.04)), (4, (1.0,)))
+_GENERATIONS, _SEEDS = 3, 8
+_FACTORS = (1.0, 0.08, 0.12, 0.18, 0.25, 0.33, 0.42, 0.55, 0.7, 0.85, 1.2, 1.4, 1.7, 2.1, 2.8, 4.0)
+_STAGES = ((4, (0.88, 0.94, 1.06, 1.13)), (4, (0.96, 1.0, 1.04)), (5, (1.0,)))
 """How many of the best thresholds are tried again, and at which multiples."""
-_HINTS, _CHAIN_WORK, _MOST_CHAINS, _LEFT_OUT, _FEW_LAYERS = 2000, 5e6, 48, 16, 24
+_CHAIN_WORK, _NODE_WORK, _MOST_CHAINS = 3.5e6, 5e4, 60
+_HINTS, _LEFT_OUT, _FEW_LAYERS = 2000, 16, 24
 
 
 def search_layers(starts: Sequence[Start], incumbent: Incumbent, budget: float) -> list[Start]:
-    """Return the best sets of a search that takes up to 21 times `budget`, the more the smaller the graph."""
+    """Return the best sets of a search that takes up to 24 times `budget`, the more the smaller the graph."""
     effort = float(np.clip(_EFFORT_EDGES / incumbent.problem.graph.edge_count, *_EFFORT))
     if incumbent.problem.objective == "ml":
         return _search_thresholds(starts, incumbent, effort * budget)
@@ -44,12 +45,19 @@ def _search_thresholds(starts: Sequence[Start], incumbent: Incumbent, budget: fl
     a layer just below t has a gradient. With T fixed, or with the objective itself, it has none.
     """
     problem, graph = incumbent.problem, incumbent.problem.graph
-    hints = np.argsort(-np.diff(graph.adjacency.node_start), kind="stable")[:_HINTS].astype(np.int32)
+    # A group that is dense in few layers never forms node by node, so the chains need starts that hold it.
+    seeds = [
+        *_densest(starts, _SEEDS),
+        max((start.found for start in starts), key=lambda found: len(found.nodes)),
+    ]
+    is_seeded = graph.mask(np.concatenate([found.nodes for found in seeds]))
+    hints = np.lexsort((-np.diff(graph.adjacency.node_start), ~is_seeded))[:_HINTS].astype(np.int32)
     ends: list[Start] = []
 
     def run(trials: list[Start]) -> None:
-        share = budget / 4
-        trials *= max(1, min(int(share / _CHAIN_WORK), _MOST_CHAINS) // max(len(trials), 1))
+        share, work = budget / 4, max(_CHAIN_WORK, _NODE_WORK * len(incumbent.best.nodes))
+        repeats = max(1, min(int(share / work), _MOST_CHAINS) // max(len(trials), 1))
+        trials = [trial._replace(schedule=turn) for turn in range(repeats) for trial in trials]
         ends.extend(anneal(trials, incumbent, share / max(len(trials), 1)))
 
     def layers_of(found: Found) -> tuple[Int64s, float]:
@@ -76,8 +84,8 @@ def _search_thresholds(starts: Sequence[Start], incumbent: Incumbent, budget: fl
             firsts.setdefault((end.layers, end.threshold), end)
         return list(firsts.values())[:count]
 
-    largest = max((start.found for start in starts), key=lambda found: len(found.nodes))
-    run(around(start_at(incumbent.best), _FACTORS) + around(start_at(largest), (0.25, 0.5, 1.0)))
+    run(around(start_at(incumbent.best), _FACTORS))
+    run([trial for found in seeds for trial in around(start_at(found), (0.7, 1.0))])
     for count, factors in _STAGES:
         run([trial for end in leaders(count) for trial in around(end, factors)])
     layers, best = layers_of(incumbent.best)[0], start_at(incumbent.best)

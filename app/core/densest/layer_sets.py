@@ -20,13 +20,13 @@ from app.core.densest.pruning import degree_caps
 from app.core.densest.thresholds import Thresholds
 from app.core.tolerance import with_tolerance
 
-_SWEEPS, _ROUNDS, _EXPANSIONS = 40, 100, 4
+_SWEEPS, _ROUNDS, _EXPANSIONS = 40, (100, 300), 4
 _ACTIVE = 0.8
 MANY_LAYERS = 12
 _FEWEST_SOLVES = 4
 _FAMILY_WORK = 40_000
-_EFFORT, _NEAR = 2, 1.1
-_EFFORT_BY_EDGES = (0, 3500, 50_000, 250_000, 2.5e9), (0.5, 3.5, 3.5, 1, 1e4)
+_EFFORT, _NEAR, _RESOLUTION = 2, 1.1, 1.012
+_EFFORT_BY_EDGES = (0, 3500, 50_000, 250_000, 500_000, 2.5e9), (0.5, 3.5, 3.5, 2, 2, 1e4)
 """With many layers: more on small graphs, where it is cheap, and enough for some dozens of solves on all."""
 
 
@@ -110,7 +110,8 @@ class LayerSets:
         """
         budget *= 0.25 if self._enumeration else _EFFORT
         effort = 1.0 + self._is_limited
-        if not self._enumeration and any(family.is_large for family in self._open):
+        far = _RESOLUTION * self._incumbent.cutoff
+        if not self._enumeration and any(family.is_large and -family.key > far for family in self._open):
             effort = float(np.interp(self.edge_count, *_EFFORT_BY_EDGES))
         incumbent, end, solves = self._incumbent, self._work + effort * budget, 0
         while self._open and -self._open[0].key > incumbent.cutoff and not incumbent.timed_out:
@@ -189,7 +190,7 @@ class LayerSets:
         """
         table, cutoff = self._thresholds, self._incumbent.cutoff
         before = table.work if table else 0
-        if not (family.is_large or self._is_limited):
+        if not (family.is_large or self._is_limited) or -family.key < _RESOLUTION * cutoff:
             return False
         if 2 * before > self._work and not (family.is_large and -family.key > _NEAR * cutoff):
             return False
@@ -214,13 +215,16 @@ class LayerSets:
         active = graph.mask(np.r_[graph.adjacency.slot_node[slots], incumbent.best.nodes])
         mix[layers] = 1 / self.layer_bound[layers]
         starts: list[Start] = []
+        # The longer a check on all nodes takes, the more rounds are worth doing before it.
+        rounds = int(np.clip(len(links.layer) / 3000, *_ROUNDS))
         for _ in range(_EXPANSIONS):
             mixture = self._mixture(links, active, mix, len(layers))
-            relaxed, rank = minimize_largest_load(mixture, incumbent, _ROUNDS, budget)
+            relaxed, rank = minimize_largest_load(mixture, incumbent, rounds, budget)
             mix, level = mixture.mix, relaxed / gain
             starts += round_to_sets(mixture, incumbent, rank, 4 * (relaxed > incumbent.cutoff))
             bound, oriented = self._try_mix(links, mix, _ACTIVE * level)
             self._work += mixture.work + oriented.work + 6 * mixture.sub.problem.graph.edge_count
+            self._work += 500 * graph.layer_count
             missing = oriented.nodes[~active[oriented.nodes] & (oriented.load > 0.97 * level)]
             if not len(missing) or bound * gain < incumbent.best.density or incumbent.timed_out:
                 break

@@ -28,7 +28,7 @@ _BOUND_WORK, _SEARCH_WORK, _EXACT_WORK = 1.2e8, 8e7, 1e9
 _PROOF_WORK, _PROOF_WORK_PER_EDGE = (4e7, 1.5e8), 3e4
 _LARGEST_EFFORT = 64
 _SMALL_GRAPH, _NEAR = 50_000, 1e-4
-_SEEDS = 32
+_SEEDS, _LARGE_SET = 32, 800
 _LEAST, _MOST = 1e-280, 1e280
 
 
@@ -171,8 +171,10 @@ def _improve(
             starts = [*feasible(proof.starts(), incumbent), *first, *restarts]
             if problem.graph.layer_count > MANY_LAYERS:
                 starts += search_layers(starts, incumbent, factor * _SEARCH_WORK)
-            search([*starts, Start(incumbent.best)], incumbent, factor * _SEARCH_WORK)
-        if not is_over() and (exact or proof.edge_count <= factor * _SMALL_GRAPH or not problem.by_node):
+            size = np.clip(len(incumbent.best.nodes) / _LARGE_SET, 1, 2)
+            search([*starts, Start(incumbent.best)], incumbent, factor * size * _SEARCH_WORK)
+        most_edges = factor * _SMALL_GRAPH * (1 if problem.by_node else 10)
+        if not is_over() and (exact or proof.edge_count <= most_edges):
             report("proving")
             edges = problem.graph.edge_count
             work = np.clip(_PROOF_WORK_PER_EDGE * edges, *_PROOF_WORK) / (1 if edges <= _SMALL_GRAPH else 5)
