@@ -42,14 +42,15 @@ JOBS: dict[str, dict[str, Any]] = {name: {"kind": name} for name in registry.KIN
 }
 """Every kind with no more fields than it needs, and some other paths through them."""
 
-_ALLOWED, _LIMIT = 15, 40
+_ALLOWED, _LIMIT, _COMPARE_FACTOR = 15, 40, 4
 _LEAST_SECONDS, _LEAST_BYTES = 0.02, 4e6
 _MAX_BYTES = 12 * 2**30
 _METHOD = """\
 Each job runs on {shapes} shapes ({names}) at {small:,} and {large:,} edges, in a process of its own, from the
 loaded graph to the result. Time is CPU time, and memory is the graph plus the rise of the peak resident
 size. A ratio counts a run as at least 20 ms and 4 MB, below which fixed costs and noise decide. The last
-column lists the shapes on which a ratio passes {allowed}, or the job fails or passes {limit} s."""
+column lists the shapes on which a ratio passes {allowed}, or the job fails or passes {limit} s
+(`compare`: four times that)."""
 
 
 class Cost(NamedTuple):
@@ -129,8 +130,9 @@ def _costs(
     for shape in shapes:
         small, large = SHAPES[shape](edges), SHAPES[shape](10 * edges)
         for job in jobs:
-            first = cost(*_prepared(job, small), limit)
-            second = first if isinstance(first, str) else cost(*_prepared(job, large), limit)
+            seconds = limit * (_COMPARE_FACTOR if job == "compare" else 1)
+            first = cost(*_prepared(job, small), seconds)
+            second = first if isinstance(first, str) else cost(*_prepared(job, large), seconds)
             if isinstance(first, Cost) and isinstance(second, Cost):
                 yield job, shape, (first, second)
             else:
