@@ -283,7 +283,7 @@ def _memory(graph: GraphInfo, spec: CompareSpec) -> int:
             identity=entry.type == "identity",
         )
 
-    measuring = 32 * graph.edge_count + 48 * graph.max_slot_count
+    measuring = 32 * graph.edge_count + 16 * graph.max_slot_count
     densities = 80 * len(spec.betas) * min(spec.max_cores, MAX_CORES)
     fitting = max(fitting_memory(graph, entry) for entry in spec.summarizers)
     checked = _check(graph, spec)

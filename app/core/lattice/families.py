@@ -12,6 +12,7 @@ from app.core.errors import InputError
 from app.core.graph import Adjacency, Multiplex, Weights, WeightTable
 from app.core.lattice.decomposition import decompose, lattice_core
 from app.core.lattice.single_core import has_integer_values
+from app.core.memory import require_more_memory
 from app.core.runtime import Progress, kernel, parallel_map
 from app.core.summarizers import Summarizer
 from app.core.tolerance import with_tolerance
@@ -87,6 +88,7 @@ def wfirmcores(
     if len(k) > max_cores:
         detail = f"There are {len(k):,} distinct cores, more than max_cores = {max_cores:,}. Raise max_cores."
         raise InputError("too_many_cores", detail)
+    require_more_memory(32 * graph.slot_count)
     start = np.concatenate(starts)
     tails = [(level.nodes, part) for level, part in zip(levels, starts, strict=True) if len(part)]
     densities = np.empty((len(betas), len(k), len(DensityValues._fields)))
