@@ -51,7 +51,9 @@ def _cell(service: Served, graph: dict[str, object], kind: str) -> str:
     """The seconds from request to result, with a mark if the job chose fields itself."""
     fields = {}
     if kind == "community":
-        nodes = service.client.get(f"/v1/graphs/{graph['id']}/nodes", params={"limit": 100}).json()["items"]
+        nodes = service.client.get(f"/v1/graphs/{graph['id']}/nodes", params={"page_size": 100}).json()[
+            "items"
+        ]
         fields["nodes"] = [max(nodes, key=lambda row: sum(row["degrees"]))["node"]]
     start = time.perf_counter()
     defaults = service.run(graph, kind=kind, **fields)["result"].get("defaults")
