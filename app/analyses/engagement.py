@@ -195,7 +195,7 @@ def _memory(graph: GraphInfo, spec: EngagementSpec) -> int:
     games = 1 + bool(spec.anchors) + bool(spec.removed)
     kept = (games * (8 + 16 * graph.weighted) + 32 * _links_per_slot(spec)) * graph.max_slot_count
     analysed = 0 if spec.holdout_layers is None else spec.analysed_info(graph).memory
-    return analysed + max(lattice, kept + _step_memory(graph, spec)) + 48 * graph.node_count
+    return analysed + max(lattice, kept + _step_memory(graph, spec)) + 48 * graph.node_count + 2**21
 
 
 def _step_memory(graph: GraphInfo, spec: EngagementSpec) -> int:

@@ -78,7 +78,7 @@ def _memory(graph: GraphInfo, spec: SpanCoresSpec) -> int:
     starts = snapshot - np.maximum.accumulate(np.where(edges > 0, -1, snapshot))
     steps = int(np.minimum(edges, np.sqrt(2.0 * edges) * (graph.layer_count - snapshot)).sum())
     most = steps if spec.maximal_only else int((np.sqrt(2.0 * edges) * starts).sum())
-    indexing = 35 * graph.edge_count + 18 * graph.max_slot_count + 32 * steps
+    indexing = 38 * graph.edge_count + 20 * graph.max_slot_count + 32 * steps
     return max(indexing, 64 * steps + 80 * min(spec.max_cores, most)) + 2**21
 
 

@@ -5,7 +5,7 @@ topmost level that has branches to spare. The cores found, and all that is compu
 """
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -54,7 +54,7 @@ from app.core.summarizers import Summarizer
 
 _CELLS_PER_CALL = 1_000_000
 _WORK_PER_CALL = 100_000
-_FIRST_DEPTH = 16
+_FIRST_DEPTH, _SMALL_STACK = 16, 2**22
 _REGIONS_PER_CORE, _FREE_REGIONS = 16, 500
 
 
@@ -100,15 +100,18 @@ class Problem:
             return identity.identity_peeler(self.graph, self._weights, self._matrix, last, betas)
         return general.for_another_thread(self._general)
 
-    def first_task(self) -> _Task:
+    def new_stack(self) -> Int32s:
+        if self._general is None:
+            return _stack(identity.whole_words(self.graph))
+        return _stack(general.whole_words(self._general, self.graph))
+
+    def first_task(self, words: Int32s) -> _Task:
         graph, path = self.graph, _path(1, self.summarizer.dimension)
         level = path.levels[0]
         if self._general is None:
-            words = _stack(identity.whole_words(graph))
             rows = np.outer([0, 1], np.arange(graph.layer_count)).astype(np.int32)
             identity.write_whole(graph.reverse, graph.adjacency.slot_start, rows, words, level)
         else:
-            words = _stack(general.whole_words(self._general, graph))
             layout.write_whole(graph, words, level)
         level[SIZE], path.regions[0, LOWER], path.regions[0, UPPER] = -1, UNBOUNDED, np.inf
         return _Task(words, path)
@@ -160,16 +163,25 @@ class Search:
         self._busy, self._idle = 1, 0
         self._stopped = False
         self._words_used = [0] * thread_count()
+        self._free_stacks = [problem.new_stack()]
+        if (words := len(self._free_stacks[0])) < _SMALL_STACK:
+            # malloc keeps one freed block for the next job, but would give two back to the system.
+            self._free_stacks = np.split(aligned_words(2 * words)[: 2 * words], 2)
 
     def run(self) -> Floats:
         """Search, and return each node's τ."""
-        return reduce(np.maximum, parallel_map(self._serve, range(thread_count())))
+        taus = parallel_map(self._serve, range(thread_count()))
+        self._free_stacks.clear()
+        return reduce(np.maximum, taus)
+
+    def _free_stack(self) -> Int32s:
+        return self._free_stacks.pop() if self._free_stacks else self._problem.new_stack()
 
     def _serve(self, thread: int) -> Floats:
         """Thread 0 begins with the whole graph, and counts as busy from the start."""
         problem = self._problem
         try:
-            task = None if thread else problem.first_task()
+            task = None if thread else problem.first_task(self._free_stacks.pop())
             peeler, tau = problem.peeler(), np.zeros(problem.graph.node_count)
             speed = 100 if isinstance(peeler, identity.IdentityPeeler) else 1
             work = speed * _WORK_PER_CALL // min(4 + problem.graph.layer_count, 256) + 1
@@ -177,6 +189,7 @@ class Search:
                 workspace = problem.workspace(task, tau)
                 load_expand(peeler, workspace, problem.order)
                 self._finish(thread, peeler, workspace, work)
+                self._free_stacks.append(task.words)
                 task = None
                 del workspace
         finally:
@@ -211,7 +224,7 @@ class Search:
                 self.redundant |= self._is_redundant()
                 self._stopped |= self.core_count > self._max_cores or self.redundant
                 if self._idle > len(self._tasks):
-                    self._tasks += _split(workspace)
+                    self._tasks += _split(workspace, self._free_stack)
                     self._problem.wanted[0] = self._idle > len(self._tasks)
                     self._change.notify()
             if counts[FOUND] == len(workspace.found.size) or (counts[FOUND] and counts[DEPTH] < 0):
@@ -259,7 +272,7 @@ def enlarged(workspace: Workspace) -> Workspace:
     return workspace._replace(stack=stack_of(words), path=path)
 
 
-def _split(workspace: Workspace) -> list[_Task]:
+def _split(workspace: Workspace, free_stack: Callable[[], Int32s]) -> list[_Task]:
     """Take half of the topmost level's remaining branches, unless they are all the work that is left."""
     levels, depth = workspace.path.levels, workspace.counts[DEPTH]
     if depth < 0:
@@ -274,7 +287,7 @@ def _split(workspace: Workspace) -> list[_Task]:
     subgraph, state = (
         workspace.stack.words[mine[a] : mine[b]] for a, b in ((SUBGRAPH, SUBGRAPH_END), (STATE, TOP))
     )
-    words = _stack(len(subgraph) + len(state))
+    words = free_stack()
     np.concatenate([subgraph, state], out=words[: len(subgraph) + len(state)])
     theirs[[SUBGRAPH, SUBGRAPH_END, STATE, TOP]] = 0, len(subgraph), len(subgraph), len(subgraph) + len(state)
     mine[FIRST] = theirs[LAST] = mine[FIRST] + (pending[top] + 1) // 2

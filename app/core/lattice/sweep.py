@@ -150,7 +150,7 @@ class _Worker:
 
     def __init__(self, problem: Problem, keys: Int64s, dtype: np.dtype) -> None:
         self._problem, self._keys, self._dtype, self._peeler = problem, keys, dtype, problem.peeler()
-        self.workspace = problem.workspace(problem.first_task(), np.zeros(len(keys)))
+        self.workspace = problem.workspace(problem.first_task(problem.new_stack()), np.zeros(len(keys)))
         # The first step of the depth-first search gives the whole graph its state.
         depth_first(self._peeler, self.workspace, problem.order, problem.betas, UNSEEN, 1)
         self.workspace.counts[:] = 0

@@ -8,7 +8,7 @@ _THREAD_BYTES = 2**22
 
 def counting_memory(graph: GraphInfo) -> int:
     """Return an estimate for counting the triangles. `truss_indices` requires more if peeling needs it."""
-    return 62 * graph.edge_count + 38 * graph.max_slot_count + 16 * graph.node_count + _THREAD_BYTES
+    return 66 * graph.edge_count + 38 * graph.max_slot_count + 16 * graph.node_count + _THREAD_BYTES
 
 
 def peeling_memory(graph: GraphInfo, in_triangles: int, lambda_count: int) -> int:
