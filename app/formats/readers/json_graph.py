@@ -1,13 +1,13 @@
 """Graphs in JSON and JSON Lines.
 
-A document is a list of edges, or an object with `edges` or `links` and perhaps `nodes`. That covers node-link
-data, the JSON Graph Format, and what d3, Graphology, Cytoscape, Infomap and TinkerPop write. In JSON Lines,
-each line is an edge, a node of Neo4j's export, or a vertex of GraphSON with its edges.
+A document is a list of edges, a data frame, or an object with `edges` or `links` and perhaps `nodes`. That
+covers node-link data, the JSON Graph Format, and what d3, Graphology, Cytoscape, Infomap and TinkerPop write.
+In JSON Lines, each line is an edge, a node of Neo4j's export, or a vertex of GraphSON with its edges.
 """
 
 import json
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, islice
 from typing import Any
 
@@ -15,7 +15,7 @@ from app.core.graph import listed
 from app.formats.collect import Collector
 from app.formats.inference import candidates, role_of
 from app.formats.readers.attributed import Attributed
-from app.formats.readers.json_rows import Items, as_edges
+from app.formats.readers.json_rows import DataFrameMembers, Items, as_edges
 from app.formats.readers.json_stream import JsonStream, Number
 from app.formats.text import Text
 
@@ -55,8 +55,13 @@ def is_json_lines(lines: list[str]) -> bool:
     if isinstance(first, dict) and first.keys() & {"edges", "links", "elements", "graph"}:
         return False
     if len(lines) == 1:
-        return isinstance(first, dict) and bool(_end_keys(tuple(first)))
+        is_edge = isinstance(first, dict) and bool(_end_keys(tuple(first)))
+        return is_edge and not _are_columns(first)
     return bool(first) and lines[1][0] == lines[0][0]
+
+
+def _are_columns(values: Any) -> bool:
+    return all(isinstance(value, list | dict) and "id" not in value for value in values.values())
 
 
 class _Reader:
@@ -64,6 +69,7 @@ class _Reader:
         self._stream, self._graph = JsonStream(text), Attributed(text.source, collector)
         self._asked = [str(self._graph.asked.get(role, "")) for role in ("source", "target")]
         self._edge_count = 0
+        self._others = DataFrameMembers()
         self._has_layer_lists = self._is_infomap = False
         self._nested: dict[str, None] = {}
 
@@ -85,9 +91,10 @@ class _Reader:
             items = ((stream.line(), stream.value()) for _ in stream.members("[", "]"))
             for index, (line, item) in enumerate(self._records(items)):
                 self._element(line, item, index)
-        elif not self._object():
+        elif not (self._object() or self._data_frame()):
             detail = (
-                'there is no list of "edges" or "links". Write {"edges": [[source, target, layer], ...]}.'
+                'there is no list of "edges" or "links". Write {"edges": [[source, target, layer], ...]}, '
+                'or save a table with orient="records".'
             )
             raise stream.error(detail, "unsupported_format" if self._graph.source.in_archive else "bad_file")
         if stream.peek():
@@ -96,9 +103,19 @@ class _Reader:
             )
 
     def lines(self) -> None:
-        """Lines that are all flat records, as pandas and Spark write them, are a table."""
+        self._rows((self._stream.line(), self._stream.value()) for _ in iter(self._stream.peek, ""))
+
+    def _data_frame(self) -> bool:
+        """Read the document's other members as a table of edges, and return whether they are one."""
+        records = self._others.records()
+        if (first := next(records, None)) is None or not self._ends(first[1]):
+            return False
+        self._rows(chain([first], records))
+        return True
+
+    def _rows(self, items: Items) -> None:
+        """Items that are all flat records, as pandas and Spark write them, are a table."""
         is_table, keys = True, None
-        items = ((self._stream.line(), self._stream.value()) for _ in iter(self._stream.peek, ""))
         for line, item in self._records(items):
             ends = self._ends(item) if is_table and isinstance(item, dict) else None
             keys = keys or ends
@@ -131,6 +148,7 @@ class _Reader:
         layers: list[str] = []
         for key in stream.keys():  # noqa: SIM118
             opening = stream.peek()
+            self._others.key_count += not depth
             if (
                 opening == "{"
                 and key in ("elements", "graph", "@value")
@@ -157,7 +175,7 @@ class _Reader:
             elif key == "options" and isinstance(options := stream.value(), dict):  # Graphology's
                 self._setting("type", options.get("type"))
             elif key != "options":
-                self._items(lambda line, item, _: None)
+                self._items(partial(self._others.add, key) if not (depth or found) else lambda *_: None)
         if found:
             graph.collector.declare_layers(layers)
         return found

@@ -1,4 +1,4 @@
-"""Lists of lists in JSON that are not the usual `[source, target, layer, weight]`."""
+"""Tables in JSON that are neither records nor the usual lists `[source, target, layer, weight]`."""
 
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -11,8 +11,47 @@ from app.formats.sources import Source
 
 _EVIDENCE_ROWS = 100
 _WIDEST_EDGE = 8
+_MAX_HELD_CELLS = 1_000_000
 
 Items = Iterator[tuple[int, Any]]
+
+
+class DataFrameMembers:
+    """The members of an object that may be a data frame, by columns or as pandas' `orient="split"`.
+
+    A row is known only once all columns are read, so they are held, and a large table is given up.
+    """
+
+    def __init__(self) -> None:
+        self._members: dict[str, dict[str | int, Any]] = {}
+        self._cells = 0
+        self.key_count = 0
+        """All of the object's keys. If one was read as something else, the rest is not the whole table."""
+
+    def add(self, name: str, _line: int, value: Any, index: str | int) -> None:
+        is_row = name == "data" and isinstance(value, list)
+        cells = value if is_row else [value]
+        is_flat = not any(isinstance(cell, list | dict) for cell in cells)
+        self._cells += max(len(cells), 1) if is_flat else _MAX_HELD_CELLS + 1
+        if self._cells > _MAX_HELD_CELLS:
+            self._members.clear()
+        else:
+            self._members.setdefault(name, {})[index] = value
+
+    def records(self) -> Items:
+        """Each row with the line 1, as a data frame has no lines. None if the members do not fit together."""
+        members = self._members if len(self._members) == self.key_count else {}
+        if members.keys() - {"index"} == {"columns", "data"}:
+            names = list(map(str, members["columns"].values()))
+            rows = members["data"].values()
+            if len(set(names)) == len(names) and all(
+                isinstance(row, list) and len(row) == len(names) for row in rows
+            ):
+                yield from ((1, dict(zip(names, row, strict=True))) for row in rows)
+            return
+        first = next(iter(members.values()), {})
+        if all(column.keys() == first.keys() for column in members.values()):
+            yield from ((1, {name: column[row] for name, column in members.items()}) for row in first)
 
 
 def as_edges(items: Items, source: Source, collector: Collector) -> Items:

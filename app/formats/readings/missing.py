@@ -14,6 +14,7 @@ from app.formats.inference.numbers import may_be_amount
 from app.formats.numbering import may_hold_any
 from app.formats.readings.reading import Reading, Table
 
+_NEGATIVE_CODES = ("-1", "-9", "-99", "-999", "-9999")
 _NAMED_ROLES = ("source", "target", "layer", "target_layer")
 
 
@@ -56,6 +57,11 @@ def warn_of_markers(collector: Collector) -> None:
     """Report a name that may mark a missing value, wherever in the upload it stands."""
     if collector.options.missing is not None:
         return
+    if collector.nodes.text_count == 1 and (name := collector.text_names()[0]) in _NEGATIVE_CODES:
+        collector.warn(
+            f"{name!r} is the only negative id, and was read as a node. If it marks a missing value or the "
+            f"end of the file, add missing={name}."
+        )
     for numbering, get in (
         (collector.nodes, collector.text_names),
         (collector.layers, collector.layer_names),

@@ -3,6 +3,7 @@
 import json
 import random
 
+import pandas as pd
 import pytest
 
 from tests.formats.reading import counts, edges_of, read, refusal, workbook, written, zipped
@@ -257,3 +258,22 @@ def test_latin_text_with_a_byte_that_cp1252_lacks():
 
 def test_a_fence_of_markdown_is_no_node():
     assert "line 202" in refusal(table("```tsv", lambda u, v, i: f"n{u}\tlikes\tn{v}") + "```\n")
+
+
+@pytest.mark.parametrize("orient", ["columns", "split", "list"])
+def test_a_data_frame_in_json(orient):
+    rows = [(f"n{u}", f"n{v}", "xy"[u % 2], "a note") for u, v in PAIRS]
+    frame = pd.DataFrame(rows, columns=["from", "to", "layer", "comment"]).iloc[::-1]
+    text = json.dumps(frame.to_dict("list")) if orient == "list" else frame.to_json(orient=orient)
+    assert edges_of(text) == edges_of(frame.to_csv(index=False))
+
+
+@pytest.mark.parametrize("rest", ['"target": [2, 3]', '"target": [2, 3, 4], "layers": ["x", "y", "x"]'])
+def test_columns_that_would_be_read_in_part_are_no_data_frame(rest):
+    assert 'orient="records"' in refusal('{"source": [1, 2, 3], ' + rest + "}")
+
+
+def test_a_lone_negative_id_is_reported():
+    text = table("", lambda u, v, i: f"{u} {v}") + "-1 -1\n"
+    assert any("missing=-1" in warning for warning in read(text).report.warnings)
+    assert read(text, missing="-1").graph.node_count == 40
