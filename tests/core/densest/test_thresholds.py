@@ -75,3 +75,11 @@ def test_greedy_totals_are_those_of_a_sort(highest):
     for number in range(5):
         units = sorted(np.repeat(value[group == number], weight[group == number]), reverse=highest)
         assert totals[:, number] == pytest.approx([sum(units[:i]) for i in range(80)], ORDER_ERROR / 4, 0)
+
+
+def test_a_row_of_many_sizes_allows_the_degree_of_its_largest():
+    graph = naive.Graph(12, 4, [(0, leaf, layer) for leaf in range(1, 12) for layer in range(4)])
+    stored, sets = graphs.multiplex(graph), [nodes for nodes in naive.subsets(range(12)) if len(nodes) <= 4]
+    problem = Problem(stored, Weights.of(stored), "ml", 1.0)
+    with patch.object(thresholds, "_SIZE_RATIO", 5):
+        lower_and_check(problem, Constraints(max_size=4), graph, sets, [4] * 20)
