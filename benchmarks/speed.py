@@ -32,6 +32,7 @@ def measure(options: Options) -> list[Section]:
     edges = 200_000 if options.quick else 10_000_000
     firmcore: list[list[Any]] = []
     with served(options) as service:
+        round_trip = _round_trip(service)  # before the disk is busy with large graphs
         for name, files in _inputs(service, options, edges):
             with tempfile.TemporaryDirectory() as folder:
                 graph = read_files(files)
@@ -44,7 +45,7 @@ def measure(options: Options) -> list[Section]:
                     pargrid.check(answer)
                 if name == GENERATED:
                     others = _file_to_answer(service, files[0], edges, peer)
-        others += [_one_layer(service, edges), _round_trip(service)]
+        others += [_one_layer(service, edges), round_trip]
     if options.pargrid and not options.quick:
         plots.bars("speed", "Times faster than ParGrid's best method", {row[0]: row[5] for row in firmcore})
     header = [
@@ -147,7 +148,6 @@ def _one_layer(service: Served, edges: int) -> list[Any]:
 def _round_trip(service: Served) -> list[Any]:
     """RQ's ordinary worker, on the same Valkey, runs `abs(1)`."""
     graph, url = service.client.upload(), service.service.settings.redis_url
-    ours = median_seconds(lambda: service.run(graph, kind="wcore"), 101)
     queue = rq.Queue("bare", connection=redis.Redis.from_url(url))
     command = [sys.executable, "-m", "rq.cli", "worker", "--quiet", "--url", url, queue.name]
 
@@ -159,7 +159,11 @@ def _round_trip(service: Served) -> list[Any]:
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as worker:
         try:
             bare()
-            theirs = median_seconds(bare, 101)
+            turns = [
+                (median_seconds(lambda: service.run(graph, kind="wcore")), median_seconds(bare))
+                for _ in range(41)
+            ]
         finally:
             worker.kill()
+    ours, theirs = map(median, zip(*turns, strict=True))
     return ["a small job, request to answer", ours, "a bare RQ job", theirs]
