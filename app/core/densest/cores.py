@@ -81,7 +81,7 @@ def score_wfirmcores(problem: Problem, alpha: int, progress: Progress) -> Scored
     """
     graph, cap = problem.graph, problem.weights.largest_sum(alpha)
     chains = [_Nested(np.arange(graph.node_count, dtype=np.int32), 0.0, cap)]
-    most_layers = np.diff(graph.adjacency.node_start).max()
+    most_layers = int(np.diff(graph.adjacency.node_start).max())
     # A layer with m edges has a k of up to √(2m). With unit weights there are often far fewer λ than that.
     if graph.weighted or (problem.weights.is_unit and 8 * most_layers**2 <= graph.layer_edge_counts.max()):
         chains += _by_lambda(problem, cap, progress)

@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from app.core.densest import Problem, score_wfirmcores
+from app.core.graph import Multiplex, Weights
 from app.core.runtime import Progress
 from tests import graphs, naive
 from tests.core.densest.cases import BETAS, OBJECTIVES
@@ -37,3 +38,11 @@ def test_with_strength_the_best_of_all_cores_is_chosen(case, objective, data):
         max(naive.density(graph, w, core, objective) for core in cores), rel=1e-8
     )
     assert set(found.nodes) == naive.wfirmcore(graph, w, k, lambda_)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_square_of_a_nodes_number_of_layers_does_not_overflow():
+    layers = 2**14
+    pair = Multiplex.from_edges([("a", "b", str(layer)) for layer in range(layers)])
+    cores = score_wfirmcores(Problem(pair, Weights.of(pair), "multiplex", 1), layers, Progress())
+    assert cores.best().found.density == layers
