@@ -1,6 +1,5 @@
 """One claimed task from start to end, inside the worker's child process."""
 
-import errno
 import logging
 import tempfile
 import time
@@ -26,7 +25,7 @@ from app.formats.options import ReadOptions, Upload
 from app.formats.read import import_memory, read_graph, read_weights
 from app.settings import Settings
 from app.store import arrays, graphs, leases, tasks, workers
-from app.store.cache import GraphCache
+from app.store.cache import GraphCache, is_disk_full
 from app.store.database import Database, Unavailable
 from app.store.leases import Lease, LeaseLost
 from app.store.tables import Task
@@ -65,7 +64,7 @@ def execute(work: Work) -> dict[str, Any]:
         detail = "The worker ran out of memory. Use less data, or a larger worker."
         return {"fail": ["not_enough_memory", detail]}
     except BaseException as error:  # A panic in polars is no Exception.
-        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if is_disk_full(error):
             return {
                 "fail": ["storage_full", "The worker's disk is full. Give PLEXCORE_CACHE_DIR more space."]
             }

@@ -1,5 +1,6 @@
 """Graphs as memory-mapped files on the local disk, which the processes of one machine share."""
 
+import errno
 import fcntl
 import hashlib
 import json
@@ -26,6 +27,11 @@ from app.store.tables import Task
 log = logging.getLogger(__name__)
 
 _HEADER_BYTES = 4096
+
+
+def is_disk_full(error: BaseException) -> bool:
+    """Whether a write failed for lack of space, on the disk or within a quota or a limit on a file's size."""
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def boot_id() -> str:

@@ -4,7 +4,6 @@ Postgres would write each byte twice and the worker a third time, and would keep
 A file is named for its task, whose row is committed first. It holds the upload's files end to end.
 """
 
-import errno
 import os
 import re
 from contextlib import suppress
@@ -15,6 +14,7 @@ import sqlalchemy as sa
 
 from app.core.errors import PlexcoreError
 from app.store import blobs
+from app.store.cache import is_disk_full
 from app.store.database import Database, driver
 from app.store.tasks import upload_lost
 
@@ -43,7 +43,7 @@ def write(folder: Path, task_id: str, data: blobs.Bytes, offset: int) -> None:
     except FileNotFoundError:
         raise upload_lost() from None
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if is_disk_full(error):
             detail = "The disk for uploads is full. Give PLEXCORE_UPLOAD_DIR more space."
             with suppress(OSError):  # at once, as Postgres may be on the same disk
                 (folder / task_id).unlink()
