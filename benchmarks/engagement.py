@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from app.analyses import registry
+from app.core.arrays import ranges
 from app.core.graph import Edges, Multiplex
 from app.core.lattice import MAX_CORES, span_index
 from app.core.runtime import Progress
@@ -135,6 +136,6 @@ def _lasting_edges(contacts: int, nodes: int = 200, snapshots: int = 5_000) -> M
     """Power-law contacts that start at random and last 40 snapshots on average."""
     source, target, first = power_law_edges(nodes, snapshots, contacts)
     length = np.minimum(np.random.default_rng(0).geometric(1 / 40, contacts), snapshots - first)
-    layer = np.repeat(first - (np.cumsum(length) - length), length) + np.arange(length.sum())
+    layer = ranges(first, first + length).astype(np.int32)
     edges = Edges(source.repeat(length), target.repeat(length), layer)
     return Multiplex.from_numbers(power_law_graph(nodes, 1, 1).nodes, list(map(str, range(snapshots))), edges)
