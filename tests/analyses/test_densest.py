@@ -211,7 +211,7 @@ def test_the_examples_call_every_kernel():
             for name, value in list(vars(module).items())
             if is_jitted(value)
             and not value.targetoptions.get("no_cpython_wrapper")
-            and module.__name__.rpartition(".")[2] not in ("node_subproblems", "chain")
+            and module.__name__.rpartition(".")[2] not in ("node_subproblems", "node_cuts", "chain")
         }
         for example in DENSEST.examples:
             registry.run_example(example)

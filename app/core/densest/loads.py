@@ -117,8 +117,8 @@ def minimize_largest_load(
             rank -= size_price(rank, state, limits)[0]
             momentum -= size_price(momentum, state, limits)[0]
         else:
-            rank -= _normalizer(rank, limits.min_size)
-            momentum -= _normalizer(momentum, limits.min_size)
+            rank -= normalizer(rank, limits.min_size)
+            momentum -= normalizer(momentum, limits.min_size)
         momentum = np.clip(momentum, _LEAST_RANK, _MOMENTUM_LIMIT)
         rank[limits.contains] = np.inf
         load = relaxation.step(state, np.exp(np.clip(rank, -600, 0)), rate)
@@ -130,7 +130,7 @@ def minimize_largest_load(
     return bound, rank
 
 
-def _normalizer(rank: Floats, size: int) -> float:
+def normalizer(rank: Floats, size: int) -> float:
     """The largest θ ≤ max(rank) at which the memberships min(exp(rank − θ), 1) sum to at least `size`."""
     if size == 1:
         return float(rank.max())

@@ -8,20 +8,23 @@ from app.core.densest.incumbent import GAP, Incumbent, Start
 from app.core.densest.lagrangian import Lagrangian
 from app.core.densest.loads import minimize_largest_load, round_to_sets, size_sums
 from app.core.densest.pruning import prune
+from app.core.densest.size_ranges import SizeRanges
 from app.core.memory import require_more_memory
 
 _FEWEST_ROUNDS, _WORK_PER_ROUND = 48, 1e6
 _PEELS, _PEELED_NODES, _PEELED_EDGES = 6, 3000, 400_000
-_EFFORT = 2
+_EFFORT, _SIZE_EFFORT, _WIDE_GAP = 2, 3.5, 1.05
 
 
 class NodeBound:
     def __init__(self, incumbent: Incumbent) -> None:
         sub, terms = prune(incumbent.whole, incumbent.best.density)
         left = sub.problem.graph
-        require_more_memory(left.memory + 34 * left.edge_count + 25 * left.slot_count + 90 * left.node_count)
+        memory = left.memory + 34 * left.edge_count + 25 * left.slot_count + 90 * left.node_count
+        require_more_memory(memory)
         self._incumbent, self._relaxation = incumbent, Lagrangian(sub, incumbent)
         self._tree, self._rank = Tree(self._relaxation), np.zeros(len(sub.nodes))
+        self._sizes = SizeRanges(self._relaxation, incumbent, memory)
         size, total = size_sums(terms, sub.constraints.state(len(terms)), sub.constraints)
         self.bound, self.edge_count = (
             float((total / size).max()) * (1 + GAP / 2),
@@ -29,11 +32,14 @@ class NodeBound:
         )
 
     def tighten(self, budget: float) -> None:
-        if self.bound > self._incumbent.cutoff:
-            budget *= _EFFORT
-            rounds = max(int(budget / _WORK_PER_ROUND), _FEWEST_ROUNDS)
-            bound, self._rank = minimize_largest_load(self._relaxation, self._incumbent, rounds, budget)
+        incumbent, has_ranges = self._incumbent, self._sizes.suit(_SIZE_EFFORT * budget)
+        if self.bound > incumbent.cutoff:
+            rounds = max(int(_EFFORT * budget / _WORK_PER_ROUND), _FEWEST_ROUNDS)
+            work = budget if has_ranges else _EFFORT * budget
+            bound, self._rank = minimize_largest_load(self._relaxation, incumbent, rounds, work)
             self.bound = min(self.bound, bound)
+        if has_ranges and self.bound > _WIDE_GAP * incumbent.cutoff:
+            self.bound = min(self.bound, self._sizes.lower(_SIZE_EFFORT * budget))
 
     def starts(self) -> list[Start]:
         """Return the rounded relaxation, and greedy peels of the nodes that it ranks highest."""
