@@ -15,8 +15,6 @@ from app.core.learning import level_thresholds
 from app.core.runtime import Progress
 from app.core.summarizers import SUFFICIENT, LayerGroup, group_layers, learned_summarizer
 
-MAX_STAT_LAYERS = 5_000
-
 
 class Stat(SummarizerModel):
     """A coordinate for each group of layers with similar degrees. The result shows the fit as `custom`."""
@@ -27,17 +25,10 @@ class Stat(SummarizerModel):
 
     def check(self, graph: GraphInfo) -> int | None:
         _refuse_strength(graph, self.type)
-        if (layers := np.count_nonzero(graph.layer_edge_counts)) > MAX_STAT_LAYERS:
-            detail = (
-                f"stat compares every two layers, and takes at most {MAX_STAT_LAYERS:,} with edges, not "
-                f"{layers:,}. Choose fewer with `layers`, or use the summarizer windows."
-            )
-            raise InputError("invalid_summarizer", detail)
-        return 1 if self.dim == 1 or layers < 2 else None
+        return 1 if self.dim == 1 or np.count_nonzero(graph.layer_edge_counts) < 2 else None
 
     def memory(self, graph: GraphInfo) -> int:
-        layers = int(np.count_nonzero(graph.layer_edge_counts))
-        return 96 * graph.edge_count + 64 * layers**2 if layers <= MAX_STAT_LAYERS else 0
+        return 96 * graph.max_slot_count + 600 * graph.layer_count
 
     def fit(self, graph: Multiplex, weights: Weights, progress: Progress) -> Fitted:
         self.check(graph)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import scipy  # its submodules load on first use
 
 from app.core.arrays import Array, Floats, Int64s
+from app.core.errors import InputError
 from app.core.graph import Multiplex
+from app.core.memory import require_more_memory
 from app.core.runtime import Progress
+from app.core.summarizers.correlations import cover_layers
 from app.core.summarizers.degree_families import SUFFICIENT, best_family, family_scores, heavy_tail_margin
 
 SIMILAR = 0.25
@@ -18,6 +20,7 @@ SIMILAR = 0.25
 REDUNDANT = 0.75
 """The rank correlation from which one layer represents another: it explains over half of its variance."""
 SIGNIFICANCE = 0.01
+MAX_DISTRIBUTIONS = 5_000
 _DECISIVE_BIC = 10
 
 
@@ -61,50 +64,61 @@ def group_layers(graph: Multiplex, max_groups: int, progress: Progress) -> list[
     """Return at most `max_groups` groups of the non-empty layers, in the order of their first layers.
 
     Average-linkage clustering by the Kolmogorov-Smirnov distance between degree distributions, then a greedy
-    cover of each cluster by rank correlation. Takes O(L²) memory beside the slots.
+    cover of each cluster by rank correlation. Layers with the same distribution are clustered as one, so D
+    distinct ones take O(D²) time and memory, beside what `cover_layers` takes.
     """
     layers = np.flatnonzero(graph.layer_edge_counts)
     if len(layers) == 0:
         return []
     degrees = _degree_matrix(graph, layers)
-    nodes = degrees.shape[0]
     counts = [np.bincount(column) for column in np.split(degrees.data, degrees.indptr[1:-1])]
-    distinct = {count.tobytes(): count for count in counts}
-    fitted: dict[bytes, dict[str, float]] = {}
-    for key, count in distinct.items():
-        progress.report("fitting distributions", len(fitted) / len(distinct))
-        fitted[key] = family_scores(count)
+    last_alike = {count.tobytes(): layer for layer, count in enumerate(counts)}
+    distinct, distribution = np.unique([last_alike[count.tobytes()] for count in counts], return_inverse=True)
+    if len(distinct) > MAX_DISTRIBUTIONS:
+        detail = (
+            f"stat compares every two distinct degree distributions of layers, and takes at most "
+            f"{MAX_DISTRIBUTIONS:,}, not {len(distinct):,}. Choose fewer layers, or the summarizer windows."
+        )
+        raise InputError("invalid_summarizer", detail)
+    require_more_memory(48 * len(distinct) ** 2)
+    fits: list[dict[str, float]] = []
+    for layer in distinct:
+        progress.report("fitting distributions", len(fits) / len(distinct))
+        fits.append(family_scores(counts[layer]))
     progress.report("grouping layers")
-    fits = [fitted[count.tobytes()] for count in counts]
 
     def scores(members: Int64s) -> dict[str, float]:
-        return {name: sum(fits[layer][name] for layer in members) for name in SUFFICIENT}
+        return {name: sum(fits[i][name] for i in distribution[members].tolist()) for name in SUFFICIENT}
 
-    distance, similar_up_to = _distances(counts)
+    distance, similar_up_to = _distances([counts[layer] for layer in distinct])
     heavy = np.array([heavy_tail_margin(fit) for fit in fits])
     other_tail = (np.outer(heavy, heavy) < 0) & (np.abs(heavy[:, None] - heavy) > _DECISIVE_BIC)
-    natural, label = _cluster(
-        distance,
-        distance / similar_up_to + other_tail,
-        max_groups,
-        lambda members: SUFFICIENT[best_family(scores(members))],
-    )
-    ranks = _rank_matrix(degrees, counts)
+    natural = label = _average_linkage(distance / similar_up_to + other_tail, np.bincount(distribution))
+    if len(set(natural)) > max_groups:
+        op = np.zeros(len(distinct), np.int64)
+        for members in _members(natural[distribution]):
+            op[distribution[members]] = SUFFICIENT[best_family(scores(members))]
+        label = _joined(distance + (natural[:, None] != natural) + 2 * (op[:, None] != op), max_groups)
+    ranks, freedom = _rank_matrix(degrees, counts), max(degrees.shape[0] - 2, 1)
     groups = []
-    for members in _members(label):
-        correlation = _correlations(ranks[:, members])
-        p_values = _p_values(correlation, nodes)
-        representative = _representatives(np.where(p_values < SIGNIFICANCE, correlation, 0.0))
-        pairs = np.triu_indices(len(members), 1)
+    for members in _members(label[distribution]):
+        tails, own = max(len(members) * (len(members) - 1), 2), np.unique(distribution[members])
+        critical = (1 + freedom / scipy.special.stdtrit(freedom, SIGNIFICANCE / tails) ** 2) ** -0.5
+        cover = cover_layers(ranks[:, members], max(REDUNDANT, critical), progress)
+        t = (
+            abs(cover.largest) * (freedom / (1 - cover.largest**2)) ** 0.5
+            if abs(cover.largest) < 1
+            else np.inf
+        )
         group = LayerGroup(
             layers=layers[members],
-            representative=layers[members[representative]],
-            correlation=correlation[np.arange(len(members)), representative],
-            largest_correlation=float(max(correlation[pairs], key=abs, default=0.0)),
-            p_value=float(p_values[pairs].min(initial=1.0)),
-            largest_distance=float(distance[np.ix_(members, members)].max()),
-            homogeneous=len(set(natural[members])) == 1,
-            scores=scores(members[np.unique(representative)]),
+            representative=layers[members[cover.representative]],
+            correlation=cover.correlation,
+            largest_correlation=cover.largest,
+            p_value=float(min(tails * scipy.special.stdtr(freedom, -t), 1.0)),
+            largest_distance=float(distance[np.ix_(own, own)].max()),
+            homogeneous=len(set(natural[own])) == 1,
+            scores=scores(members[np.unique(cover.representative)]),
         )
         groups.append(group)
     return groups
@@ -136,29 +150,38 @@ def _distances(counts: list[Int64s]) -> tuple[Floats, Floats]:
     return scipy.spatial.distance.squareform(gaps) / size, np.maximum(critical, SIMILAR)
 
 
-def _cluster(
-    distance: Floats, dissimilarity: Floats, max_groups: int, statistic: Callable[[Int64s], int]
-) -> tuple[Array, Array]:
-    """Each layer's group, within a mean `dissimilarity` of 1, and its group once only `max_groups` are left.
+def _average_linkage(dissimilarity: Floats, size: Int64s) -> Int64s:
+    """Each item's cluster, within a mean `dissimilarity` of 1, where item i stands for `size[i]` equal ones.
 
-    Groups with the same sufficient statistic are joined first.
+    The nearest-neighbour chain algorithm, as SciPy's takes no sizes. Both arguments are overwritten.
     """
-    if len(distance) == 1:
-        return np.zeros(1, np.int64), np.zeros(1, np.int64)
-    hierarchy, squareform = scipy.cluster.hierarchy, scipy.spatial.distance.squareform
-    natural = hierarchy.fcluster(hierarchy.linkage(squareform(dissimilarity), "average"), 1.0, "distance")
-    if natural.max() <= max_groups:
-        return natural, natural
-    op = np.zeros(len(natural), np.int64)
-    for members in _members(natural):
-        op[members] = statistic(members)
-    apart = distance + (natural[:, None] != natural) + 2 * (op[:, None] != op)
-    tree = hierarchy.linkage(squareform(apart), "complete")
-    joined, leaf = hierarchy.DisjointSet(range(len(natural))), list(range(len(natural)))
-    for left, right in tree[: len(natural) - max_groups, :2].astype(int).tolist():
+    label = np.arange(len(size))
+    chain: list[int] = []
+    np.fill_diagonal(dissimilarity, np.inf)
+    while np.count_nonzero(size) > 1:
+        chain = chain or [int(np.flatnonzero(size)[0])]
+        row = dissimilarity[chain[-1]]
+        if len(chain) == 1 or row.min() < row[chain[-2]]:
+            chain.append(int(row.argmin()))
+            continue
+        a, b = sorted((chain.pop(), chain.pop()))
+        if dissimilarity[a, b] <= 1:
+            label[label == label[a]] = label[b]
+        mean = (size[a] * dissimilarity[a] + size[b] * dissimilarity[b]) / (size[a] + size[b])
+        dissimilarity[b] = dissimilarity[:, b] = mean
+        dissimilarity[:, a], size[a], size[b] = np.inf, 0, size[a] + size[b]
+    return label
+
+
+def _joined(distance: Floats, count: int) -> Int64s:
+    """Each item's cluster by complete linkage, once only `count` are left."""
+    hierarchy, items = scipy.cluster.hierarchy, len(distance)
+    tree = hierarchy.linkage(scipy.spatial.distance.squareform(distance), "complete")
+    joined, leaf = hierarchy.DisjointSet(range(items)), list(range(items))
+    for left, right in tree[: items - count, :2].astype(int).tolist():
         joined.merge(leaf[left], leaf[right])
         leaf.append(leaf[left])
-    return natural, np.array([joined[layer] for layer in range(len(natural))])
+    return np.array([joined[item] for item in range(items)])
 
 
 def _members(label: Array) -> list[Int64s]:
@@ -173,34 +196,3 @@ def _rank_matrix(degrees: scipy.sparse.csc_array, counts: list[Int64s]) -> scipy
         zeros = degrees.shape[0] - count.sum()
         ranks.data[cells] = (zeros + 2 * np.cumsum(count) - count)[degrees.data[cells]]
     return ranks
-
-
-def _correlations(ranks: scipy.sparse.csc_array) -> Floats:
-    """Spearman's correlation of each two columns. It is 0 where one is constant, and 1 where both are."""
-    sums = ranks.sum(axis=0)
-    covariance = (ranks.T @ ranks).toarray() - np.outer(sums, sums) / ranks.shape[0]
-    constant = ranks.max(axis=0).toarray() == ranks.min(axis=0).toarray()
-    deviation = np.sqrt(np.where(constant, np.inf, covariance.diagonal()))
-    correlation = covariance / np.outer(deviation, deviation) + np.outer(constant, constant)
-    # Rounding takes out what the order of the nodes leaves in the last bits.
-    return np.asarray(np.clip(correlation.round(9), -1.0, 1.0))
-
-
-def _p_values(correlation: Floats, nodes: int) -> Floats:
-    freedom, pairs = max(nodes - 2, 1), max(len(correlation) * (len(correlation) - 1) // 2, 1)
-    with np.errstate(divide="ignore"):
-        t = np.abs(correlation) * np.sqrt(freedom / (1 - correlation**2))
-    return np.asarray(np.minimum(2 * pairs * scipy.special.stdtr(freedom, -t), 1.0))
-
-
-def _representatives(correlation: Floats) -> Int64s:
-    """Each layer's representative, by greedy set cover: take the layer that covers the most, repeatedly."""
-    covers = (correlation >= REDUNDANT) | np.eye(len(correlation), dtype=np.bool_)
-    representative = np.full(len(covers), -1)
-    uncovered = covers.sum(axis=1)
-    while (representative < 0).any():
-        chosen = np.argmax(np.where(representative < 0, uncovered, -1))
-        covered = covers[chosen] & (representative < 0)
-        representative[covered] = chosen
-        uncovered -= covers[covered].sum(axis=0)
-    return representative

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 from hypothesis import given
-from scipy import stats
+from scipy import cluster, sparse, spatial, stats
 
-from app.analyses import registry
 from app.core.errors import InputError
-from app.core.graph import GraphInfo, Multiplex, example_graph
+from app.core.graph import Multiplex, example_graph
 from app.core.runtime import Progress
-from app.core.summarizers import degree_families, group_layers
+from app.core.summarizers import degree_families, group_layers, layer_groups
+from app.core.summarizers.correlations import cover_layers
 from app.core.summarizers.degree_families import best_family, family_scores
 from tests import naive, planted
 from tests.graphs import analyze, graphs, multiplex
@@ -115,10 +115,53 @@ def test_empty_layers_are_listed_and_left_out():
     assert fitted["evidence"]["empty_layers"] == ["none"]
 
 
-def test_too_many_layers_are_refused_at_once():
-    info = GraphInfo(example_graph().nodes, tuple(map(str, range(5001))), np.ones(5001, np.int64))
-    with pytest.raises(InputError, match="at most 5,000"):
-        registry.check(info, registry.parse({"kind": "decomposition", "summarizer": {"type": "stat"}}))
+def test_only_distinct_distributions_count_towards_the_limit(monkeypatch):
+    monkeypatch.setattr(layer_groups, "MAX_DISTRIBUTIONS", 2)
+    edges = [(f"hub{layer}", str(leaf), str(layer)) for layer in range(9) for leaf in range(1 + layer % 2)]
+    assert sum(len(group.layers) for group in group_layers(Multiplex.from_edges(edges), 2, Progress())) == 9
+    with pytest.raises(InputError, match="at most 2, not 3"):
+        group_layers(Multiplex.from_edges([*edges, ("a", "b", "0")]), 2, Progress())
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_average_linkage_with_sizes_is_that_of_the_repeated_items(seed):
+    chance = np.random.default_rng(seed)
+    points, size = 3 * chance.random((15, 2)), chance.integers(1, 6, 15)
+    tree = cluster.hierarchy.linkage(points.repeat(size, axis=0), "average")
+    theirs = cluster.hierarchy.fcluster(tree, 1.0, "distance")
+    ours = layer_groups._average_linkage(spatial.distance.cdist(points, points), size.copy()).repeat(size)
+    assert ((ours[:, None] == ours) == (theirs[:, None] == theirs)).all()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_cover_is_that_of_the_dense_correlations(seed):
+    """Layers with a few nodes each, and up to three hubs in most of them."""
+    chance, layers = np.random.default_rng(seed), 320
+    ranks = chance.integers(1, 4, (400, layers)) * (
+        chance.random((400, layers)) < (0.002, 0.02, 0.1)[seed % 3]
+    )
+    ranks[: seed % 4] = chance.integers(0, 7, (seed % 4, layers))
+    ranks[chance.integers(4, 400, layers), np.arange(layers)] = 3
+    if seed >= 6:
+        ranks[:, :60] = ranks[:, chance.integers(60, 90, 60)] + (chance.random((400, 60)) < 0.01)
+    dense = np.corrcoef(ranks.T).round(9)
+    expected, is_open = np.arange(layers), np.ones(layers, np.bool_)
+    while is_open.any():
+        covers = (dense >= 0.75) & is_open & is_open[:, None]
+        chosen = covers.sum(axis=1).argmax()
+        expected[covers[chosen]], is_open[covers[chosen]] = chosen, False
+
+    cover = cover_layers(sparse.csc_array(ranks.astype(np.float64)), 0.75, Progress())
+
+    assert cover.representative.tolist() == expected.tolist()
+    assert cover.correlation == pytest.approx(dense[np.arange(layers), expected])
+    assert cover.largest == pytest.approx(max(dense[np.triu_indices(layers, 1)], key=abs))
+
+
+def test_layers_with_no_common_node_correlate_negatively():
+    ranks = np.repeat(np.eye(4), [1, 5, 2, 4], axis=0)
+    cover = cover_layers(sparse.csc_array(ranks), 0.75, Progress())
+    assert cover.largest == pytest.approx(np.corrcoef(ranks.T).min())
 
 
 def test_the_quadrature_grid_of_a_large_hub_gives_the_scores_of_the_full_sum(monkeypatch):
