@@ -59,13 +59,12 @@ def _run(graph: Multiplex, weights: Weights, spec: TrussSpec, progress: Progress
     """Stores the pairs, and a `Levels` for them and for the nodes."""
     lambdas = spec.lambdas or range(1, graph.layer_count + 1)
     found = truss_indices(graph, lambdas, progress)
-    pairs, by_pair, by_node = found.pairs, found.of_pairs(), found.of_nodes(graph.node_count)
+    pairs, by_pair, node_rows = found.pairs, found.of_pairs(), found.node_rows(graph.node_count)
+    by_node = Levels.of(graph.node_count, node_rows)
     least = 2 if graph.edge_count else 0
     levels = [{"lambda": lambda_, "max_k": least, "size": 0} for lambda_ in lambdas]
-    for level, (numbers, indices) in zip(levels, found.rows, strict=False):
-        top = numbers[indices == indices.max()]
-        size = np.count_nonzero(graph.mask(pairs.source[top]) | graph.mask(pairs.target[top]))
-        level |= {"max_k": int(indices.max()), "size": int(size)}
+    for level, (_, indices) in zip(levels, node_rows, strict=False):
+        level |= {"max_k": int(indices.max()), "size": int(np.count_nonzero(indices == indices.max()))}
     arrays = {
         "pair_source": pairs.source,
         "pair_target": pairs.target,

@@ -5,17 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Array, Column, Int32s
+from app.core.arrays import Array, Column, Int32s, ranges
 from app.core.graph import Multiplex
 from app.core.memory import require_more_memory
 from app.core.runtime import Progress, parallel_map, thread_count
 from app.core.truss.memory import counting_memory, peeling_memory
 from app.core.truss.pairs import PairEdges, Pairs, number_pairs
-from app.core.truss.peel import Peelable, peel, peelable
+from app.core.truss.peel import Peelable, peel, peel_by_lambda, peelable
 from app.core.truss.support import Ordered, count_supports, order_by_degree
 
 _RECOUNT_SHARE = 0.75
 """When a λ leaves less than this share of the edges, a recount is quicker than removing the rest."""
+_FEW_PEELS = 8
+"""Up to this many, peels by λ are not worth a first one alone to count the k."""
 
 
 class Levels(NamedTuple):
@@ -68,15 +70,17 @@ class TrussIndices(NamedTuple):
     def of_pairs(self) -> Levels:
         return Levels.of(len(self.pairs.source), self.rows)
 
-    def of_nodes(self, node_count: int) -> Levels:
-        """Return for each node the largest index of its pairs."""
-        rows = []
+    def node_rows(self, node_count: int) -> list[tuple[Array, Array]]:
+        """Return `rows` for the nodes, each with the largest index of its pairs."""
+        rows, largest = [], np.zeros(node_count, np.uint16)
         for pairs, indices in self.rows:
-            largest = np.zeros(node_count, np.uint16)
-            for end in self.pairs:
-                np.maximum.at(largest, end[pairs], indices)
-            rows.append((nodes := np.flatnonzero(largest), largest[nodes]))
-        return Levels.of(node_count, rows)
+            ends = [end[pairs] for end in self.pairs]
+            for end in ends:
+                np.maximum.at(largest, end, indices)
+            nodes = np.unique(ends) if 64 * len(pairs) < node_count else np.flatnonzero(largest)
+            rows.append((nodes, largest[nodes]))
+            largest[nodes] = 0
+        return rows
 
 
 def truss_indices(
@@ -86,7 +90,8 @@ def truss_indices(
 
     The (k, λ)-FirmTruss, k ≥ 3, is the largest set of pairs in which each lies in at least k − 2 triangles in
     at least λ layers. A pair's index is the largest k whose FirmTruss holds it, or 2 (Behrouz, Hashemi and
-    Lakshmanan, VLDB 2022). Takes O(m^1.5 log n) time for each λ, and O(m) memory for each thread.
+    Lakshmanan, VLDB 2022). Takes O(m^1.5 log n) time for each λ, or for each k if that is less, and O(m)
+    memory for each thread.
 
     Args:
         lambdas: Numbers of layers, in ascending order.
@@ -98,8 +103,11 @@ def truss_indices(
     """
     progress.report("counting triangles")
     pairs, edges = number_pairs(graph)
-    ordered = [order_by_degree(edges, graph.adjacency.slot_layer)]
-    del edges
+    # An edge at a slot of degree 1 is in no triangle. In tiny layers nearly all are such.
+    has_two = np.diff(graph.adjacency.slot_start) > 1
+    kept = has_two[edges.first] & has_two[edges.second] if 2 * has_two.sum() < len(has_two) else None
+    ordered = [order_by_degree(edges, graph.adjacency.slot_layer, kept)]
+    del edges, has_two, kept
     support = count_supports(ordered[0], threaded=True)
     require_more_memory(
         peeling_memory(graph, int(np.count_nonzero(support)), len(lambdas)) - counting_memory(graph)
@@ -109,6 +117,11 @@ def truss_indices(
     rows: dict[int, tuple[Int32s, Array]] = {}
     done, todo = np.zeros(len(lambdas)), iter(enumerate(lambdas))
     progress.report("peeling", done.mean)
+    peels = _mean_peels(whole, lambdas)
+    if only_k is None and peels > _FEW_PEELS:
+        largest = int(peel(whole, lambdas[0], None, done[:1]).max())
+        if largest - 2 < peels:
+            return TrussIndices(pairs, _rows_by_k(whole, lambdas, largest, progress))
 
     def work(_: int) -> None:
         problem = whole
@@ -127,6 +140,34 @@ def truss_indices(
 
     parallel_map(work, range(min(thread_count(), len(lambdas))))
     return TrussIndices(pairs, [rows[row] for row in range(len(rows))])
+
+
+def _mean_peels(problem: Peelable, lambdas: Sequence[int]) -> float:
+    """In how many of the peels by λ an edge takes part, on average."""
+    layer_counts = np.diff(problem.pair_start)
+    peels = layer_counts * np.searchsorted(lambdas, layer_counts, "right")
+    return float(peels.sum() / max(len(problem.support), 1))
+
+
+def _rows_by_k(
+    problem: Peelable, lambdas: Sequence[int], largest: int, progress: Progress
+) -> list[tuple[Int32s, Array]]:
+    """The `rows` of `TrussIndices`, from one peel for each k up to `largest`, which serves all λ."""
+    done, ascending, rows = np.zeros(max(largest - 2, 1)), np.asarray(lambdas), []
+    progress.report("peeling", done.mean)
+    row_counts = parallel_map(
+        lambda i: np.searchsorted(ascending, peel_by_lambda(problem, i + 3, lambdas[0], done[i : i + 1])),
+        range(len(done)),
+    )
+    start = np.cumsum(row_counts[0]) - row_counts[0]
+    values = np.full(row_counts[0].sum(), 2, np.uint16)
+    for counts in row_counts:
+        values[ranges(start, start + counts)] += 1
+    inside = np.arange(len(start))
+    for row in range(row_counts[0].max()):
+        inside = inside[row_counts[0][inside] > row]
+        rows.append((problem.pairs[inside], values[start[inside] + row]))
+    return rows
 
 
 def _in_triangles(graph: Ordered, support: Int32s, is_first: bool) -> Peelable:

@@ -1,4 +1,4 @@
-"""The peel of a FirmTruss decomposition for one λ. Triangles are found when needed, and never stored."""
+"""The peel of a FirmTruss decomposition for one λ, or one k. Triangles are found, and never stored."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from app.core.runtime.uint8x64 import lowest_bit
 from app.core.truss.support import Ordered
 
 _ONE = np.uint64(1)
+_ONCE, _RAISES_K, _RAISES_LAMBDA = range(3)
 
 
 class Bitmaps(NamedTuple):
@@ -79,14 +80,24 @@ def peel(problem: Peelable, lambda_: int, only_k: int | None, done: Floats) -> A
         only_k: Peel for this k alone. The pairs of its FirmTruss get k, and the others 2.
         done: One cell, for the share of the pairs that have been removed.
     """
+    if only_k is None:
+        return _levels(problem, lambda_, 3, _RAISES_K, done).astype(np.uint16)
+    return np.where(_levels(problem, lambda_, only_k, _ONCE, done) > 0, 2, only_k).astype(np.uint16)
+
+
+def peel_by_lambda(problem: Peelable, k: int, first: int, done: Floats) -> Int32s:
+    """Return for each of `problem.pairs` the least λ from `first` on whose (k, λ)-FirmTruss lacks it."""
+    return _levels(problem, first, k, _RAISES_LAMBDA, done)
+
+
+def _levels(problem: Peelable, lambda_: int, k: int, mode: int, done: Floats) -> Int32s:
     strong_layers = np.diff(problem.pair_start).astype(np.int32)
     strong_degree = np.diff(problem.graph.start).astype(np.int32)
     queue = np.empty(len(problem.pairs) + 1, np.int32)
     state = _State(problem.support.copy(), problem.bitmaps.words.copy(), strong_layers, strong_degree, queue)
-    index = np.zeros(len(problem.pairs), np.uint16)
-    strong = np.arange(len(problem.support), dtype=np.int32)
-    _peel(problem, state, lambda_, (only_k or 3) - 2, only_k is not None, strong, index, done)
-    return index if only_k is None else np.where(index > 0, 2, only_k).astype(np.uint16)
+    index, strong = np.zeros(len(problem.pairs), np.int32), np.arange(len(problem.support), dtype=np.int32)
+    _peel(problem, state, lambda_, k - 2, mode, strong, index, done)
+    return index
 
 
 @no_alloc.kernel
@@ -108,7 +119,7 @@ def _peel(
     state: _State,
     lambda_: int,
     first: int,
-    once: bool,
+    mode: int,
     strong: Int32s,
     index: Array,
     done: Floats,
@@ -119,12 +130,13 @@ def _peel(
     The scans of `strong` cost O(triangles) in all, as an edge is met at no more levels than its support.
 
     Args:
-        once: Stop after the first level.
-        strong: (m,) 0 to m - 1. It shrinks to the strong edges.
-        index: (pairs,) Zeros. A removed pair gets the k of the last FirmTruss that it may be in.
+        mode: Whether to stop after the first level, to go on, or to go on by raising λ instead.
+        strong: (m,) 0 to m - 1. It shrinks to the strong edges, or to the pairs that a λ has left.
+        index: (pairs,) Zeros. A removed pair gets the k of the last FirmTruss that it may be in, or
+            the λ that removes it.
     """
     support, queue, pair_start = state.support, state.queue, problem.pair_start
-    head, tail, count, need = 0, 0, len(strong), first
+    head, tail, count, need, first_lambda = 0, 0, len(strong), first, lambda_
     for pair in range(len(index)):
         queue[tail] = pair
         tail += state.strong_layers[pair] < lambda_
@@ -132,24 +144,30 @@ def _peel(
     # first level, the whole graph. `strong[:count]` holds every edge that was strong at the last level.
     while head < len(index):
         kept = 0
-        for i in range(count):
-            e = strong[i]
-            strong[kept] = e
-            kept += support[e] >= need
-            if support[e] == need - 1 or (need == first and support[e] < need):
-                tail = _weaken(problem, state, e, lambda_, tail)
+        if lambda_ == first_lambda:
+            for i in range(count):
+                e = strong[i]
+                strong[kept] = e
+                kept += support[e] >= need
+                if support[e] == need - 1 or (need == first and support[e] < need):
+                    tail = _weaken(problem, state, e, lambda_, tail)
+        else:
+            for i in range(count if lambda_ > first_lambda + 1 else len(index)):
+                pair = strong[kept] = queue[tail] = strong[i] if lambda_ > first_lambda + 1 else i
+                kept += state.strong_layers[pair] >= lambda_
+                tail += state.strong_layers[pair] == lambda_ - 1
         count = kept
         while head < tail:
             pair = queue[head]
-            index[pair] = need + 1
+            index[pair] = lambda_ if mode == _RAISES_LAMBDA else need + 1
             head += 1
             if tail < len(index):  # Once all are queued, no support matters any more.
                 for e in range(pair_start[pair], pair_start[pair + 1]):
                     tail = _remove(problem, state, e, need, lambda_, tail)
         done[0] = head / len(index)
-        if once:
+        if mode == _ONCE:
             return
-        need += 1
+        need, lambda_ = need + (mode == _RAISES_K), lambda_ + (mode == _RAISES_LAMBDA)
 
 
 @no_alloc.inline

@@ -1,9 +1,12 @@
+from unittest.mock import patch
+
 import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
 
 from app.core.runtime import Progress
+from app.core.truss import indices as module
 from app.core.truss import truss_indices
 from tests import naive
 from tests.graphs import graphs, multiplex
@@ -24,6 +27,9 @@ def test_indices_are_the_definitions(graph):
     expected = [naive.truss_indices(graph, lam) for lam in lambdas]
     assert indices(graph, lambdas) == expected
     assert indices(graph, lambdas[1::2]) == expected[1::2]
+    with patch.object(module, "_mean_peels", lambda problem, _: 100 * len(problem.pairs)):
+        assert indices(graph, lambdas) == expected
+        assert indices(graph, lambdas[1::2]) == expected[1::2]
     assert indices(graph, lambdas, 4) == [
         {pair: 4 if k >= 4 else 2 for pair, k in row.items()} for row in expected
     ]
@@ -51,3 +57,15 @@ def test_several_layers_with_many_nodes():
     chance = np.random.default_rng(5)
     graph = naive.Graph(130, 3, [(u, v, i) for u, v in base for i in range(3) if chance.random() < 0.8])
     assert indices(graph, [2])[0] == naive.truss_indices(graph, 2)
+
+
+def test_peels_by_k_agree_with_peels_by_lambda_on_many_similar_layers():
+    base, rng = (
+        sorted(map(sorted, nx.random_geometric_graph(60, 0.25, seed=5).edges)),
+        np.random.default_rng(0),
+    )
+    graph = naive.Graph(60, 40, [(u, v, layer) for u, v in base for layer in range(40) if rng.random() < 0.8])
+    with patch.object(module, "_rows_by_k", wraps=module._rows_by_k) as by_k:
+        together = indices(graph, range(1, 41))
+    assert by_k.called and len({tuple(row.values()) for row in together}) > 10
+    assert together == [indices(graph, [lambda_])[0] for lambda_ in range(1, 41)]
