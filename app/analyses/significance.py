@@ -13,7 +13,7 @@ from app.analyses.fields import Count, Model, Seed
 from app.analyses.fitted_summarizers import fitting_memory
 from app.analyses.kind import Kind, Outcome, Result, Spec
 from app.analyses.truss import TRUSS, TrussSpec
-from app.analyses.wcore import WCORE, WcoreSpec
+from app.analyses.wcore import WCORE, WcoreSpec, max_ks
 from app.core.arrays import Floats
 from app.core.errors import InputError
 from app.core.graph import GraphInfo, Multiplex, Weights
@@ -120,12 +120,14 @@ def _statistics(graph: Multiplex, weights: Weights, of: Spec) -> list[tuple[str,
     """The name, the λ and the value of each statistic of a job."""
     if isinstance(of, CoreSpec):
         return [("size", None, core_size(graph, weights, of))]
-    result = _KINDS[of.kind].run(graph, weights, of, Progress()).result
-    if of.kind in ("wcore", "truss"):
-        return [
-            (f"max_k (lambda={level.lambda_:.14g})", level.lambda_, level.max_k) for level in result.levels
-        ]
-    return [("density", None, result.density)]
+    if isinstance(of, WcoreSpec):
+        levels = max_ks(graph, weights, of)
+    else:
+        result = _KINDS[of.kind].run(graph, weights, of, Progress()).result
+        if of.kind == "densest":
+            return [("density", None, result.density)]
+        levels = [(level.lambda_, level.max_k) for level in result.levels]
+    return [(f"max_k (lambda={lambda_:.14g})", lambda_, max_k) for lambda_, max_k in levels]
 
 
 def _sampled_values(graph: Multiplex, weights: Weights, of: Spec) -> list[float]:

@@ -18,6 +18,7 @@ from app.core.tolerance import with_tolerance
 from app.core.wcore import (
     default_lambdas,
     index_type,
+    largest_wcores,
     node_skylines,
     nonempty_lambdas,
     peels_by_k,
@@ -30,6 +31,8 @@ from app.core.wcore import (
 from app.formats.writers import Table, list_column, name_column
 
 # Below this many edges times λ, a part costs more to queue, load and store than to compute.
+_MANY_CELLS = 100
+"""For each edge, in an index of λ × nodes."""
 _SPLIT_WORK = 30_000_000
 
 
@@ -80,6 +83,16 @@ def run(graph: Multiplex, weights: Weights, spec: WcoreSpec, progress: Progress)
     rows = zip(chosen, max_ks + [0.0 if spec.strength else 0] * len(chosen), strict=False)
     result = WcoreResult.model_validate({"levels": [{"lambda": lam, "max_k": k} for lam, k in rows]})
     return Outcome(result, {"wcore": index[: len(max_ks)].reshape(-1)})
+
+
+def max_ks(graph: Multiplex, weights: Weights, spec: WcoreSpec) -> list[tuple[float, float]]:
+    """The λ and the `max_k` of each of a job's levels. Many λ are answered without each node's index."""
+    chosen = _lambdas(spec, weights)
+    if not graph.weighted and len(chosen) * graph.node_count > _MANY_CELLS * graph.edge_count:
+        return list(zip(chosen, largest_wcores(graph, weights, chosen).tolist(), strict=True))
+    return [
+        (level.lambda_, level.max_k) for level in run(graph, weights, spec, Progress()).result.levels or ()
+    ]
 
 
 def memory(graph: GraphInfo, spec: WcoreSpec) -> int:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from app.analyses import registry, significance
+from app.analyses import registry, significance, wcore
 from app.core.errors import InputError
 from app.core.graph import example_arcs, example_graph
 from app.core.nulls import NullModel
@@ -68,3 +68,13 @@ def test_neither_threads_nor_workers_change_the_answer(monkeypatch):
 def test_what_it_cannot_honour_is_refused(fields, words):
     with pytest.raises(InputError, match=words):
         registry.check(example_arcs(), registry.parse({"kind": "significance", **fields}))
+
+
+@pytest.mark.parametrize(
+    "of", [{}, {"lambdas": [0.1, 0.8, 1.1, 9], "weights": {"layers": {"work": 0.7, "chat": 0.1}}}]
+)
+def test_many_levels_need_no_index_of_each_node(of, monkeypatch):
+    fields = {"kind": "significance", "of": {"kind": "wcore", **of}, "samples": 5}
+    expected = analyze(OFFICE, **fields).result
+    monkeypatch.setattr(wcore, "_MANY_CELLS", 0)
+    assert analyze(OFFICE, **fields).result == expected

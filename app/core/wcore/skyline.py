@@ -112,6 +112,12 @@ def nonempty_lambdas(graph: Multiplex, weights: Weights, lambdas: Sequence[float
     return lambdas[:rows]
 
 
+def largest_wcores(graph: Multiplex, weights: Weights, lambdas: Sequence[float]) -> Int64s:
+    """Return the largest Wcore for each λ, without a row of n for each. Not for strengths."""
+    reach = [level.lambdas.max(initial=0) for level in skyline_levels(graph, weights, Progress())]
+    return len(reach) - np.searchsorted(np.sort(reach), with_tolerance(np.asarray(lambdas, np.float64)))
+
+
 def least_weight(weights: Weights) -> float:
     """Return the least positive w(u, ℓ), which every smaller λ is equivalent to, or infinity if none is."""
     return float(min(w.min(initial=np.inf, where=w > 0) for w in (weights.layer, weights.own.weight)))
