@@ -8,7 +8,6 @@ import argparse
 import ctypes
 import gc
 import multiprocessing
-import re
 import resource
 import signal
 import time
@@ -23,6 +22,8 @@ from app.core.errors import PlexcoreError
 from app.core.graph import Multiplex, to_arrays
 from app.core.memory import checking_memory
 from app.core.runtime import Progress, set_thread_count
+from app.store.workers import check_memory
+from benchmarks.memory import status_bytes
 from benchmarks.parts import write_rows
 from benchmarks.report import Options, Section, table
 from benchmarks.shapes import SHAPES
@@ -82,16 +83,21 @@ def cost(graph: Multiplex, fields: dict[str, Any], limit: int) -> Cost | str:
         signal.setitimer(signal.ITIMER_PROF, limit)
         ctypes.CDLL(None).malloc_trim(0)
         Path("/proc/self/clear_refs").write_text("5")
-        before, start = _status("VmHWM") - _status("RssFile"), time.process_time()
+        before, start = status_bytes("VmHWM") - status_bytes("RssFile"), time.process_time()
         required = [0]
+
+        def require(more: int) -> None:
+            check_memory("job", more, _MAX_BYTES)
+            required.append(more)
+
         try:
             spec = registry.check(graph, registry.parse(fields))
-            with checking_memory(required.append):
+            with checking_memory(require):
                 registry.run(graph, spec, Progress())
         except (PlexcoreError, MemoryError) as error:
             sender.send(getattr(error, "code", "out of memory"))
             return
-        seconds, rise = time.process_time() - start, _status("VmHWM") - _status("RssFile") - before
+        seconds, rise = time.process_time() - start, status_bytes("VmHWM") - status_bytes("RssFile") - before
         stored = sum(array.nbytes for array in to_arrays(graph).values())
         sender.send(Cost(seconds, stored + max(rise, 0), registry.memory(graph, spec) + max(required)))
 
@@ -103,10 +109,6 @@ def cost(graph: Multiplex, fields: dict[str, Any], limit: int) -> Cost | str:
         answer: Cost | str = receiver.recv()
         return answer
     return f"over {limit} s" if child.exitcode == -signal.SIGPROF else f"exit code {child.exitcode}"
-
-
-def _status(name: str) -> int:
-    return 1024 * int(re.findall(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
 def _prepared(job: str, graph: Multiplex) -> tuple[Multiplex, dict[str, Any]]:

@@ -20,7 +20,7 @@ def watched(work: Callable[[], T], *processes: psutil.Process) -> tuple[T, float
     for number, folder in enumerate(folders):
         with suppress(OSError, IndexError):  # The child that ran the last large task may be exiting.
             (folder / "clear_refs").write_text("5")
-            idle[number] = _peak(folder)
+            idle[number] = status_bytes("VmHWM", folder)
     peaks, over = list(idle), threading.Event()
 
     def sample() -> None:
@@ -30,7 +30,7 @@ def watched(work: Callable[[], T], *processes: psutil.Process) -> tuple[T, float
             is_last = over.wait(0.02)
             for number, folder in enumerate(folders):
                 with suppress(OSError, IndexError):
-                    peaks[number] = _peak(folder)
+                    peaks[number] = status_bytes("VmHWM", folder)
 
     sampler = threading.Thread(target=sample)
     sampler.start()
@@ -43,5 +43,6 @@ def watched(work: Callable[[], T], *processes: psutil.Process) -> tuple[T, float
     return result, seconds, [peak - before for peak, before in zip(peaks, idle, strict=True)]
 
 
-def _peak(folder: Path) -> int:
-    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", (folder / "status").read_text())[0])
+def status_bytes(name: str, folder: Path = Path("/proc/self")) -> int:
+    """One of the sizes in a process's `status` file."""
+    return 1024 * int(re.findall(rf"{name}:\s*(\d+)", (folder / "status").read_text())[0])

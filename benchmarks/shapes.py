@@ -97,6 +97,25 @@ def _shared_hub(m: int) -> Multiplex:
     return _graph(np.r_[rim, 0 * rim], np.r_[rim + 1, rim], np.r_[rim, rim] // 10)
 
 
+def _copies(m: int) -> Multiplex:
+    """The same 500 random edges on 100 nodes in every layer."""
+    source, target = np.tile(np.random.default_rng(1).integers(0, 100, (2, 500)), m // 500)
+    return _graph(source, target, np.arange(len(source)) // 500)
+
+
+def _sliding(m: int) -> Multiplex:
+    """Overlapping windows on a stream of edges among changing nodes. Each edge is in 10 layers in a row."""
+    time = np.arange(m // 10)
+    source, target = np.random.default_rng(1).integers(0, 200, (2, len(time))) + time // 10
+    return _graph(source.repeat(10), target.repeat(10), (time[:, None] // 50 + np.arange(10)).ravel())
+
+
+def _hubs(m: int) -> Multiplex:
+    """The same 20 hubs in every layer, and 50 new leaves that are each joined to two of them."""
+    leaf = np.tile(np.arange(m // 2), 2)
+    return _graph(np.random.default_rng(1).integers(0, 20, len(leaf)), 20 + leaf, leaf // 50)
+
+
 def _power_law(m: int) -> Multiplex:
     """Two independent layers."""
     return _graph(*power_law_edges(m // 10, 2, m))
@@ -118,4 +137,7 @@ SHAPES: dict[str, Callable[[int], Multiplex]] = {
     "clique_ring": _clique_ring,
     "zipf_layers": _zipf_layers,
     "shared_hub": _shared_hub,
+    "copies": _copies,
+    "sliding": _sliding,
+    "hubs": _hubs,
 }

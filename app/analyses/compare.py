@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, JsonValue, TypeAdapter
 
-from app.analyses.default_lattice import is_too_wide, too_wide_cause
+from app.analyses.default_lattice import attempting, is_wide
 from app.analyses.defaults import Default, with_fallback
 from app.analyses.densities import Beta, Densities
 from app.analyses.fields import Count, Flag, Model
@@ -21,7 +21,15 @@ from app.core.arrays import Array, Int32s
 from app.core.densest import DensityValues, check_beta, measure
 from app.core.errors import InputError
 from app.core.graph import GraphInfo, Multiplex, Weights
-from app.core.lattice import MAX_CORES, Core, Family, lattice_memory, s_cores, wfirmcores
+from app.core.lattice import (
+    MAX_CORES,
+    Core,
+    Family,
+    lattice_memory,
+    load_many_layer_kernels,
+    s_cores,
+    wfirmcores,
+)
 from app.core.runtime import Progress, ProgressValue
 from app.core.wcore import levels_memory, skyline_levels
 
@@ -53,7 +61,7 @@ class CompareSpec(Spec):
     time_limit_s: Annotated[float, Field(gt=0, le=1e7, strict=True)] | None = None
     """Each summarizer in turn gets an equal share of what is left of this. One that runs out stops."""
     fallback: Flag | None = None
-    """On a graph of many layers, set a time limit and skip what would be slow or large. The default if
+    """On a graph of many layers, set a time limit and skip what would be slow. The default if
     `summarizers` and `time_limit_s` are left out."""
 
 
@@ -135,6 +143,7 @@ def _max_dimension(graph: GraphInfo, entry: _Entry) -> int:
 
 
 def _run(graph: Multiplex, weights: Weights, spec: CompareSpec, progress: Progress) -> Outcome[CompareResult]:
+    load_many_layer_kernels()
     limit, skips, defaults = _effort(graph, spec)
     end, parts = time.monotonic() + limit, []
     skipped = [entry.type in skips for entry in spec.summarizers]
@@ -168,8 +177,6 @@ def _effort(graph: Multiplex, spec: CompareSpec) -> tuple[float, dict[str, str],
                 f"A node has edges in {each:.0f} layers on average, which makes gcn and gat slow to train. "
                 "Name them in summarizers to include them."
             )
-        elif _is_left_out(graph, spec, entry):
-            skips[entry.type] = f"identity {too_wide_cause(graph)}. Name it in summarizers to include it."
     if skips:
         others: list[JsonValue] = [{"type": e.type} for e in spec.summarizers if e.type not in skips]
         defaults.append(
@@ -179,7 +186,7 @@ def _effort(graph: Multiplex, spec: CompareSpec) -> tuple[float, dict[str, str],
 
 
 def _is_left_out(graph: GraphInfo, spec: CompareSpec, entry: _Entry) -> bool:
-    return bool(spec.fallback) and not isinstance(entry, FirmCores) and is_too_wide(graph, entry)
+    return bool(spec.fallback) and not isinstance(entry, FirmCores) and is_wide(graph, entry)
 
 
 def _compare(
@@ -202,7 +209,10 @@ def _compare(
             fitted = fit_summarizer(graph, weights, entry, progress)
             row |= {"summarizer": fitted.description, "d": fitted.summarizer.dimension}
             row["fit_seconds"] = round(time.perf_counter() - started, 4)
-            family = s_cores(graph, weights, fitted.summarizer, spec.betas, spec.max_cores, progress)
+            with attempting(
+                graph, weights, entry, len(spec.betas), spec.max_cores, bool(spec.fallback)
+            ) as limit:
+                family = s_cores(graph, weights, fitted.summarizer, spec.betas, limit, progress)
         progress.deadline = math.inf
         progress.report("measuring")
         best, members = _best_cores(graph, weights, spec, family)

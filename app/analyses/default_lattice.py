@@ -1,6 +1,7 @@
 """The lattice of a job whose summarizer may give way to `sum`, if it has too many cores."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from app.analyses.defaults import Default
 from app.analyses.fixed_summarizers import Aggregate, Fitted, SummarizerModel
@@ -8,9 +9,11 @@ from app.analyses.summarizers import check_summarizer, fit_summarizer
 from app.core.errors import InputError
 from app.core.graph import GraphInfo, Multiplex, Weights
 from app.core.lattice import Lattice, decompose, lattice_memory
-from app.core.runtime import Progress
+from app.core.memory import require_more_memory, reserving_memory
+from app.core.runtime import Progress, thread_count
 
-_MANY_LAYERS, _MAX_CELLS = 100, 2**26
+_MANY_LAYERS, _WIDE_CELLS = 100, 2**26
+_ROOM_PER_CELL, _MAX_SCV_CELLS = 15, 2**29
 _STRENGTH_DIVISOR = 10
 """A core costs about this many times more with strength, so a summarizer gives way that much sooner."""
 
@@ -33,21 +36,21 @@ def lattice_or_fallback(
     """Return the summarizer used, its lattice, and why it is not the one asked for, if it is not.
 
     Args:
-        fallback: Whether to use `fallback_summarizer` rather than failing with `too_many_cores`. That has at
-            most a core for each node, and all are listed.
+        fallback: Whether to use `fallback_summarizer` rather than failing for too many cores or too little
+            memory. That has at most a core for each node, and all are listed.
         fitted: `summarizer`, if the caller has fitted it already.
     """
-    if fallback and is_too_wide(graph, summarizer):
-        cause = too_wide_cause(graph)
-    else:
-        limit = max(max_cores // _STRENGTH_DIVISOR, 1) if fallback and graph.weighted else max_cores
-        fitted = fitted or fit_summarizer(graph, weights, summarizer, progress)
-        try:
+    limit = max(max_cores // _STRENGTH_DIVISOR, 1) if fallback and graph.weighted else max_cores
+    try:
+        with attempting(graph, weights, summarizer, len(betas), limit, fallback) as limit:
+            fitted = fitted or fit_summarizer(graph, weights, summarizer, progress)
             return fitted, decompose(graph, weights, fitted.summarizer, betas, limit, progress), []
-        except InputError as error:
-            if not fallback or error.code != "too_many_cores":
-                raise
+    except InputError as error:
+        if not fallback or error.code not in ("too_many_cores", "not_enough_memory"):
+            raise
         cause = f"has too many cores to list on these {graph.layer_count:,} layers (the limit is {limit:,})"
+        if error.code == "not_enough_memory":
+            cause = f"needs too much memory on {graph.layer_count:,} layers and {graph.node_count:,} nodes"
     chosen = fallback_summarizer(weights)
     fitted = fit_summarizer(graph, weights, chosen, progress)
     reason = f"The summarizer {summarizer.type} {cause}, so {chosen.type} adds up each node's degrees."
@@ -65,7 +68,7 @@ def lattice_or_fallback_memory(
         weighted: Whether the job has `weights`.
     """
     of_sum = lattice_memory(graph, 1, betas=betas, weighted=weighted) if fallback else 0
-    if fallback and is_too_wide(graph, summarizer):
+    if fallback and is_wide(graph, summarizer):
         return of_sum
     dimension = check_summarizer(graph, summarizer) or graph.layer_count
     identity = summarizer.type == "identity"
@@ -81,12 +84,34 @@ def used_coordinate_names(
     return (Aggregate(type="sum") if replaced else summarizer).coordinate_names(graph, dimension)
 
 
-def too_wide_cause(graph: GraphInfo) -> str:
-    return f"needs too much memory on {graph.layer_count:,} layers and {graph.node_count:,} nodes"
+def is_wide(graph: GraphInfo, summarizer: SummarizerModel) -> bool:
+    """Whether `identity` may need gigabytes for a number for each layer and node, and each layer's own core.
 
-
-def is_too_wide(graph: GraphInfo, summarizer: SummarizerModel) -> bool:
-    """Whether `identity` needs gigabytes for a number for each layer and node, and each layer's own core."""
+    A job that can do without it then leaves it out of its estimate, so as not to be refused.
+    """
     layers = graph.layer_count
-    wide = layers > _MANY_LAYERS and (graph.node_count + layers) * layers > _MAX_CELLS
+    wide = layers > _MANY_LAYERS and (graph.node_count + layers) * layers > _WIDE_CELLS
     return wide and summarizer.type == "identity"
+
+
+@contextmanager
+def attempting(
+    graph: GraphInfo,
+    weights: Weights,
+    summarizer: SummarizerModel,
+    betas: int,
+    max_cores: int,
+    fallback: bool,
+) -> Iterator[int]:
+    """Require the memory that the estimate has left out for a lattice, and give the limit on its cores.
+
+    The search takes time for each node and layer too, so it starts only with room to spare.
+    """
+    if not (fallback and is_wide(graph, summarizer)):
+        yield max_cores
+        return
+    layers = graph.layer_count
+    require_more_memory(_ROOM_PER_CELL * thread_count() * graph.node_count * layers)
+    needed = lattice_memory(graph, layers, betas=betas, weighted=not weights.is_unit, identity=True)
+    with reserving_memory(needed):
+        yield min(max_cores, _MAX_SCV_CELLS // layers)

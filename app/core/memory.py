@@ -26,3 +26,18 @@ def require_more_memory(beyond_estimate: float) -> None:
     """
     if _checks and beyond_estimate > 0:
         _checks[-1](int(beyond_estimate))
+
+
+@contextmanager
+def reserving_memory(size: int) -> Iterator[None]:
+    """Require `size` bytes that the estimate leaves out, and meanwhile add them to all that is required.
+
+    >>> with checking_memory(print), reserving_memory(5):
+    ...     require_more_memory(2)
+    5
+    7
+    """
+    require_more_memory(size)
+    outer = _checks[-1] if _checks else lambda _: None
+    with checking_memory(lambda more: outer(size + more)):
+        yield

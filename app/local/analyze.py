@@ -14,10 +14,12 @@ from pydantic import ValidationError
 from app.analyses import registry
 from app.analyses.kind import Spec
 from app.core.errors import InputError
+from app.core.memory import checking_memory
 from app.formats.options import Limits, ReadOptions, Upload
 from app.formats.read import read_graph, read_weights
 from app.local import outputs
 from app.local.monitor import Monitor
+from worker.machine import memory_limit
 from worker.preparation import prepare
 
 
@@ -63,13 +65,24 @@ def analyze(
 
         spec = registry.check(graph, spec)
         monitor.run(lambda progress: prepare(spec.model_dump(mode="json"), progress, monitor.compiling))
-        outcome = monitor.run(lambda progress: registry.run(graph, spec, progress, weights), spec.timeout_s)
+        with checking_memory(_check_memory):
+            outcome = monitor.run(
+                lambda progress: registry.run(graph, spec, progress, weights), spec.timeout_s
+            )
         analysis = outputs.Analysis(registry.saved(graph, spec, outcome), uploads[0].name, report)
         for flag, path in files.outputs.items():
             outputs.save(analysis, flag, path, files.edge_weights)
     if spec_text is None:
         return outputs.summary(analysis.job)
     return json.dumps(outcome.result.model_dump(mode="json", by_alias=True), indent=2, allow_nan=False)
+
+
+def _check_memory(needed: int) -> None:
+    if needed > (limit := memory_limit()):
+        detail = (
+            f"The job needs over {needed >> 20:,} MiB of memory, but this machine has {limit >> 20:,} MiB."
+        )
+        raise InputError("not_enough_memory", detail)
 
 
 def _parse_spec(text: str | None, flags: Mapping[str, Any], files: Files) -> Spec:

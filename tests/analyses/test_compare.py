@@ -10,7 +10,9 @@ from app.analyses import compare, default_lattice, registry
 from app.analyses.compare import COMPARE
 from app.core.errors import InputError
 from app.core.graph import Multiplex, example_graph
+from app.core.memory import checking_memory
 from app.core.runtime import Progress
+from app.store.workers import check_memory
 from tests import naive
 from tests.graphs import analyze, multiplex, weighted_graphs, weights_spec
 
@@ -148,10 +150,20 @@ def test_many_layers_get_defaults_that_the_result_explains(without_the_extra):
     assert analyze(example_graph(), kind="compare").result.defaults == []
 
 
-def test_identity_is_skipped_where_it_would_not_fit(without_the_extra, monkeypatch):
+def test_a_wide_identity_gives_way_only_where_it_would_not_fit(without_the_extra, monkeypatch):
     graph = Multiplex.from_edges((f"u{layer}", f"v{layer}", str(layer)) for layer in range(101))
-    monkeypatch.setattr(default_lattice, "_MAX_CELLS", 1000)
-    result = analyze(graph, kind="compare").result
-    assert (result.rows[2].name, result.rows[2].stopped.code) == ("identity", "skipped")
-    assert {"type": "identity"} not in result.defaults[1].value
-    assert analyze(graph, kind="compare", summarizers=entries("identity")).result.rows[0].core_count == 102
+    monkeypatch.setattr(default_lattice, "_WIDE_CELLS", 1000)
+    with checking_memory(lambda more: check_memory("job", more, 2**30)):
+        assert analyze(graph, kind="compare").result.rows[2].core_count == 102
+        assert analyze(graph, kind="decomposition").result.core_count == 102
+        monkeypatch.setattr(default_lattice, "_ROOM_PER_CELL", 2**20)
+        result = analyze(graph, kind="compare").result
+        assert (result.rows[2].name, result.rows[2].stopped.code) == ("identity", "not_enough_memory")
+        assert (
+            analyze(graph, kind="compare", summarizers=entries("identity")).result.rows[0].core_count == 102
+        )
+        for kind in ("decomposition", "engagement"):
+            (default,) = analyze(graph, kind=kind).result.defaults
+            assert default.value == {"type": "sum"} and "too much memory" in default.reason
+    monkeypatch.setattr(default_lattice, "_MAX_SCV_CELLS", 101 * 101)
+    assert "the limit is 101" in analyze(graph, kind="decomposition").result.defaults[0].reason

@@ -10,7 +10,7 @@ import numpy as np
 from app.core.arrays import Array, Bools, Floats, Int32s, Int64s
 from app.core.errors import InputError
 from app.core.graph import Adjacency, GraphInfo, Multiplex, Weights
-from app.core.runtime import inline, kernel, no_alloc, subroutine
+from app.core.runtime import inline, kernel, no_alloc, prefetch, subroutine
 
 _LOG_LARGEST = math.log(sys.float_info.max)
 
@@ -253,6 +253,7 @@ def _count(
         for s in range(node_start[u], node_start[u + 1]):
             count, strength = 0, 0.0
             for e in range(slot_start[s], slot_start[s + 1]):
+                prefetch(slot_node, peer[min(e + 32, len(peer) - 1)])
                 v = slot_node[peer[e]]
                 if inside[v]:
                     count += 1

@@ -6,6 +6,7 @@ from app.core.arrays import Floats, Int32s, Int64s
 from app.core.densest.problem import Problem, Terms, amount_of, term
 from app.core.graph import Adjacency
 from app.core.runtime import kernel
+from app.core.runtime.prefetching import prefetch_peers, prefetch_queue
 
 
 def tail_densities(problem: Problem, nodes: Int32s, starts: Int64s) -> Floats:
@@ -13,7 +14,8 @@ def tail_densities(problem: Problem, nodes: Int32s, starts: Int64s) -> Floats:
 
     Takes one pass over the edges at `nodes`, and at each start one evaluation of every term that changed.
     """
-    graph, terms, order = problem.graph, problem.terms, problem.sorted_coordinates.copy()
+    graph, terms = problem.graph, problem.terms
+    order = np.arange(len(terms.weight), dtype=np.int32)
     back = terms.amount if graph.reverse_weight is None else graph.reverse_weight
     symmetric = graph.reverse is graph.adjacency
     density = _score_tails(graph.adjacency, graph.reverse, back, symmetric, terms, order, nodes, starts)
@@ -49,6 +51,12 @@ def _score_tails(
         stale_count = 0
         for at in range(starts[row], end):
             u = nodes[at]
+            prefetch_queue(node_start, slot_start, peer, nodes, at, end)
+            soon = nodes[min(at + 1, end - 1)]
+            if terms.by_node:
+                prefetch_peers(
+                    peer, slot_start[node_start[soon]], slot_start[node_start[soon + 1]], count, slot_node
+                )
             stale[stale_count], is_stale[u] = u, True
             stale_count += 1
             for s in range(np.uint64(node_start[u]), np.uint64(node_start[u + 1])):

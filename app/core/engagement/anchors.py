@@ -148,6 +148,8 @@ def _try_each(
                     if state[j] == _UNSEEN:
                         state[j], trial.reached_by[j], trial.seen[seen] = _WAITING, -1, j
                         seen += 1
+                        prefetch(leavers.leaver, 2 * leavers.start[j])
+                        prefetch(leavers.slot, 2 * leavers.start[j])
                         waiting = _push(trial.heap, waiting, j)
                     trial.also_by[e], trial.reached_by[j], trial.log[logged] = trial.reached_by[j], e, 2 * e
                     count_edge(rules, counters, leavers, 2 * e, 1.0)

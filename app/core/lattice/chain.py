@@ -1,99 +1,135 @@
-"""The densities that depend on each layer's edges, for all the nested cores of one coordinate at once.
+"""The cores of a summarizer of dimension 1, which are nested, by removing the node of least S in turn.
 
-The search reads every layer for each core. With real values nearly every node has a core of its own, so on
-thousands of layers that is far slower than adding the edges one by one, from the innermost core outwards.
+This is the generalized core decomposition of Batagelj and Zaveršnik (2002). With real values nearly every
+node has a core of its own, and the lattice search would summarize a hub of thousands of layers for each. So
+a node that loses an edge gets a *bound* halfway between the current level and its S. It is summarized again
+only when it may have fallen to that bound, or the level has risen to it. Either halves the gap.
 """
+
+import math
+from heapq import heapify, heappop, heappush
+from typing import NamedTuple
 
 import numpy as np
 
 from app.core.arrays import Floats, Int32s, Int64s
-from app.core.densest import require_finite
-from app.core.graph import Multiplex, Weights
-from app.core.memory import require_more_memory
-from app.core.runtime import no_alloc
+from app.core.graph import Multiplex, add_weight, sum_value
+from app.core.lattice.level import UNBOUNDED, exceeds
+from app.core.lattice.single_core import (
+    Degrees,
+    count_degrees,
+    degrees_of,
+    has_integer_values,
+    summarize_node,
+)
+from app.core.runtime import Progress, kernel, no_alloc
+from app.core.summarizers import Op, Summarizer, Summary, summary_buffer
 
 _MANY_LAYERS = 256
-_SCALE = 2.0**32
-"""Keeps a product from overflowing before it is divided by the number of nodes."""
+_GONE, _EXACT, _BOUNDED = range(3)
+_SAFE_SHARE = 1 - 1e-6
+"""Of a node's supply, so that no rounding in the running `margin` can hide that its bound has failed."""
 
 
-def suits_chain(graph: Multiplex, weights: Weights, dimension: int) -> bool:
-    return dimension == 1 and graph.layer_count > _MANY_LAYERS and not weights.per_node
+class Chain(NamedTuple):
+    """Core i is `nodes[starts[i]:]`, and has the SCV `levels[i]`. Core 0 is the whole graph."""
+
+    nodes: Int32s
+    starts: Int64s
+    levels: Floats
 
 
-def measure_chain(
-    graph: Multiplex, weights: Weights, tau: Floats, size: Int64s, betas: Floats, densities: Floats
-) -> Int64s:
-    """Fill in the `ml`, `common` and `edge` densities of nested cores, and return their numbers of edges.
+def suits_chain(graph: Multiplex, summarizer: Summarizer) -> bool:
+    """Whether `peel_chain` applies, and there are too many layers and cores to read all for each.
 
-    Takes O(m log m) time. With strength, an edge also shifts the layers that its own overtakes.
-
-    Args:
-        tau: (n,) A core is the nodes with the largest of these.
-        size: (cores,) Descending from n.
-        densities: (βs, cores, 5)
+    Integer values give O(√m) cores, for which the search is over twice as fast.
     """
-    require_more_memory(32 * graph.edge_count - 12 * graph.slot_count)
-    added_with = np.empty(graph.node_count, np.int32)
-    added_with[np.argsort(-tau)] = np.repeat(np.arange(len(size)), np.diff(size[::-1], prepend=0))
-    (source, target, layer), weight = graph.weighted_edges()
-    step = np.maximum(added_with[source], added_with[target])
-    del source, target
-    counts = np.cumsum(np.bincount(step, minlength=len(size)))[::-1]
-    if len(betas):
-        order = np.argsort(step)
-        layer, weight = layer[order], weight[order]
-        del step, order
-        pairs = weights.layer.sum() * (size * (size - 1) / 2)
-        share = np.cumsum(np.append(0, weight * weights.layer[layer]))[counts] / np.where(
-            pairs, pairs, np.inf
-        )
-        densities[:, :, 4] = share if graph.directed or graph.weighted else np.minimum(share, 1)
-    for beta, columns in zip(betas, densities, strict=True):
-        total, ranked = np.zeros((2, graph.layer_count))
-        best, least = np.zeros((2, len(layer) + 1))
-        with np.errstate(over="ignore"):
-            power = np.arange(1.0, graph.layer_count + 1) ** beta / _SCALE
-            _add_edges(layer, weight, power, total, ranked, best, least)
-            columns[:, 2], columns[:, 3] = best[counts] / size * _SCALE, least[counts] / size
-        require_finite(columns, beta)
-    return counts // (2 if graph.direction == "split" else 1)
+    is_one_real = summarizer.dimension == 1 and not has_integer_values(graph, summarizer)
+    return is_one_real and graph.layer_count > _MANY_LAYERS and graph.node_count > 0
 
 
-@no_alloc.kernel
-def _add_edges(
-    layer: Int32s, weight: Floats, power: Floats, total: Floats, ranked: Floats, best: Floats, least: Floats
-) -> None:
-    """Insertion sort of the layers' totals as they grow. The j-th largest never falls, nor does `best`.
+def peel_chain(graph: Multiplex, summarizer: Summarizer, progress: Progress) -> Chain:
+    """Return all cores. Takes O(m log m) time, and summarizes a node O(log(its S / the least gap)) times."""
+    n, found = graph.node_count, np.zeros(1, np.int64)
+    progress.report("lattice", cores_found=lambda: found[0])
+    chain = Chain(np.empty(n, np.int32), np.empty(n, np.int64), np.empty(n))
+    _peel(degrees_of(graph), summarizer, summary_buffer(summarizer, graph.weighted), chain, found)
+    return Chain(chain.nodes, chain.starts[: found[0]], chain.levels[: found[0]])
 
-    Args:
-        layer, weight: (m,) The edges in the order in which to add them.
-        power: (L,) j^β, times any constant.
-        total, ranked: (L,) Zeros, for the total of each layer, and the totals in descending order.
-        best, least: (m + 1,) Zeros. After i edges, the largest j^β times the j-th total, and the least total.
-    """
-    # Invariant: `total` and `ranked` are those of the first e edges.
-    for e in range(len(layer)):
-        before = total[layer[e]]
-        after = total[layer[e]] = before + weight[e]
-        last = _count_above(ranked, before)
-        first = min(_count_above(ranked, np.nextafter(after, 0.0)), last)
-        shifted, factor, largest, improves = ranked[first : last + 1], power[first:], best[e], False
-        for j in range(last - first):
-            at = np.uint64(last - first - j)
-            shifted[at] = shifted[at - np.uint64(1)]
-        shifted[0] = after
-        for j in range(len(shifted)):
-            improves |= shifted[j] * factor[j] > largest
-        for j in range(len(shifted) if improves else 0):
-            largest = max(largest, shifted[j] * factor[j])
-        best[e + 1], least[e + 1] = largest, ranked[len(ranked) - 1]
+
+@kernel
+def _peel(degrees: Degrees, summarizer: Summarizer, summary: Summary, chain: Chain, found: Int64s) -> None:
+    """Fill in `chain`, whose arrays are (n,), and count its cores in `found` (1,)."""
+    (node_start, slot_node, _, slot_start, peer), degree, nodes = degrees.reverse, degrees.degree, chain.nodes
+    state, key, margin = np.full(len(nodes), _EXACT, np.uint8), np.empty(len(nodes)), np.empty(len(nodes))
+    for u in range(len(nodes)):
+        count_degrees(degrees, state, u)
+        key[u] = _value(degrees, summarizer, summary, u)
+    heap = [(key[u], u) for u in range(len(nodes))]
+    heapify(heap)
+    level, queued = UNBOUNDED, 0
+    # Invariant: `nodes[:queued]` are gone, and `degree` counts all but `nodes[:done]`. Any other node is in
+    # the heap with its `key`, which is its S if it is exact, and else a lower bound on that.
+    for done in range(len(nodes)):
+        while done == queued:
+            value, u = heappop(heap)
+            if state[u] == _BOUNDED and value == key[u]:
+                state[u], key[u] = _EXACT, _value(degrees, summarizer, summary, u)
+                heappush(heap, (key[u], u))
+            elif state[u] == _EXACT and value == key[u]:
+                if exceeds(value, level):
+                    level = chain.levels[found[0]] = value
+                    chain.starts[found[0]] = done
+                    found[0] += 1
+                state[u], nodes[queued], queued = _GONE, u, queued + 1
+        for e in range(slot_start[node_start[nodes[done]]], slot_start[node_start[nodes[done] + 1]]):
+            s, v = int(np.int64(peer[e])), int(np.int64(slot_node[peer[e]]))
+            if state[v] == _GONE:
+                continue
+            before = _supply(degrees, summarizer, s, key[v])
+            if degrees.scale == 0:
+                degree[s] -= 1
+            else:
+                add_weight(degrees.sums, s, -degrees.reverse_weight[e], degrees.scale)
+                degree[s] = sum_value(degrees.sums, s, degrees.scale)
+            if state[v] == _BOUNDED:
+                loss = before - _supply(degrees, summarizer, s, key[v])
+                margin[v] -= loss
+                if loss == 0 or margin[v] >= 0:
+                    continue
+            value = _value(degrees, summarizer, summary, v)
+            if exceeds(value, level):
+                state[v], key[v] = _BOUNDED, level + (value - level) / 2
+                margin[v] = _margin(degrees, summarizer, v, key[v])
+                heappush(heap, (key[v], v))
+            else:
+                state[v], nodes[queued], queued = _GONE, v, queued + 1
+
+
+@no_alloc.subroutine
+def _value(degrees: Degrees, summarizer: Summarizer, summary: Summary, u: int) -> float:
+    return float(summary.value[0]) if summarize_node(degrees, summarizer, summary, u) else 0.0
 
 
 @no_alloc.inline
-def _count_above(descending: Floats, value: float) -> int:
-    first, count = 0, len(descending)
-    while count > 1:
-        half = count >> 1
-        first, count = first + half * (descending[np.uint64(first + half - 1)] > value), count - half
-    return first + int(descending[np.uint64(first)] > value)
+def _supply(degrees: Degrees, summarizer: Summarizer, s: int, bound: float) -> float:
+    """What slot s adds to the sum that `_margin` compares."""
+    op, layer, degree = summarizer.op[0], degrees.adjacency.slot_layer[s], float(degrees.degree[s])
+    if summarizer.feed_start[layer] == summarizer.feed_start[layer + 1]:
+        return 0.0
+    weight = summarizer.slot_weight[s] if summarizer.weighted[0] else 1.0
+    if op in (Op.SUM, Op.LOG_SUM):
+        return weight * (degree if op == Op.SUM else math.log1p(degree))
+    return weight * (degree >= bound) if op == Op.TOP_LAMBDA else 1.0 * (weight * degree >= bound)
+
+
+@no_alloc.subroutine
+def _margin(degrees: Degrees, summarizer: Summarizer, u: int, bound: float) -> float:
+    """How much of their supply u's slots can lose, with its S still at least `bound`."""
+    op, supply = summarizer.op[0], 0.0
+    for s in range(degrees.adjacency.node_start[u], degrees.adjacency.node_start[u + 1]):
+        supply += _supply(degrees, summarizer, int(np.int64(s)), bound)
+    demand = summarizer.lambda_[0] if op == Op.TOP_LAMBDA else bound
+    if op in (Op.MIN, Op.MAX):
+        demand = (summarizer.layer_count[0] if op == Op.MIN else 1) - 0.5
+    return float(supply * _SAFE_SHARE - demand)

@@ -8,8 +8,9 @@ import numpy as np
 from app.core.arrays import Array, Bools, Floats, Int32s, Int64s
 from app.core.errors import InputError
 from app.core.graph import Multiplex, Weights
-from app.core.lattice.chain import measure_chain
+from app.core.lattice.chain import peel_chain, suits_chain
 from app.core.lattice.lower_bound import proves_more_than, samples_more_than
+from app.core.lattice.nested import nested_densities
 from app.core.lattice.order import search_order
 from app.core.lattice.pareto import skyline
 from app.core.lattice.search import Problem, Search
@@ -72,8 +73,11 @@ def decompose(
         raise InputError("graph_too_large", "A lattice needs fewer than 2^30 edges. Choose fewer layers.")
     progress = progress or Progress()
     progress.report("lattice", cores_found=0)
+    if suits_chain(graph, summarizer):
+        return _chain_lattice(graph, weights, summarizer, betas, max_cores, progress)
     if proves_more_than(graph, summarizer, max_cores) or (
-        summarizer.is_identity and samples_more_than(graph, max_cores, progress)
+        summarizer.is_identity
+        and any(samples_more_than(graph, max_cores, progress, way) for way in (False, True))
     ):
         raise _too_many_cores(graph, summarizer, max_cores)
     problem = Problem(graph, weights, summarizer, search_order(graph, summarizer), betas)
@@ -101,14 +105,31 @@ def decompose(
     on_skyline = skyline(scv)[rows]
     by_beta = np.ascontiguousarray(densities[rows].transpose(1, 0, 2))
     edge_count = half_edges[rows] // (1 if graph.direction in ("out", "in") else 2)
-    if problem.is_chain:
-        edge_count = measure_chain(graph, weights, tau, size[rows], problem.betas, by_beta)
     return Lattice(scv[rows], size[rows], edge_count, on_skyline, by_beta, tau)
 
 
 def lattice_core(graph: Multiplex, summarizer: Summarizer, scv: Array) -> Int32s:
     """Return the nodes (ascending) of the core that `decompose` listed with this SCV, by one peel."""
     return s_core(graph, summarizer, scv, tolerance=0.0).members
+
+
+def _chain_lattice(
+    graph: Multiplex,
+    weights: Weights,
+    summarizer: Summarizer,
+    betas: Sequence[float],
+    max_cores: int,
+    progress: Progress,
+) -> Lattice:
+    nodes, starts, levels = peel_chain(graph, summarizer, progress)
+    if len(starts) > max_cores:
+        raise _too_many_cores(graph, summarizer, max_cores)
+    densities, edge_count = nested_densities(graph, weights, [(nodes, starts)], betas, progress)
+    tau = np.empty(len(nodes))
+    tau[nodes] = np.repeat(levels, np.diff(starts, append=len(nodes)))
+    return Lattice(
+        levels[:, None].copy(), len(nodes) - starts, edge_count, starts == starts[-1], densities, tau
+    )
 
 
 def _candidate_bytes(dimension: int, integer: bool, max_cores: int) -> int:

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, get_args
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Array, Floats, Int32s, Int64s
-from app.core.densest import DensityValues, Objective, Problem, require_finite, tail_densities
+from app.core.arrays import Floats, Int32s, Int64s
+from app.core.densest import DensityValues, Problem
 from app.core.errors import InputError
-from app.core.graph import Adjacency, Multiplex, Weights, WeightTable
+from app.core.graph import Multiplex, Weights
+from app.core.lattice.chain import peel_chain
 from app.core.lattice.decomposition import decompose, lattice_core
+from app.core.lattice.nested import nested_densities, tree_densities
 from app.core.lattice.single_core import has_integer_values
-from app.core.memory import require_more_memory
-from app.core.runtime import Progress, kernel, parallel_map
-from app.core.summarizers import Summarizer
+from app.core.runtime import Progress
+from app.core.summarizers import Summarizer, identity_summarizer
 from app.core.tolerance import with_tolerance
 from app.core.wcore import Level
 
@@ -88,27 +90,24 @@ def wfirmcores(
     if len(k) > max_cores:
         detail = f"There are {len(k):,} distinct cores, more than max_cores = {max_cores:,}. Raise max_cores."
         raise InputError("too_many_cores", detail)
-    require_more_memory(32 * graph.slot_count)
     start = np.concatenate(starts)
     tails = [(level.nodes, part) for level, part in zip(levels, starts, strict=True) if len(part)]
-    densities = np.empty((len(betas), len(k), len(DensityValues._fields)))
-    for row, beta in enumerate(betas):
-        for objective in get_args(Objective):
-            progress.report("scoring cores", row / len(betas))
-            values = _tail_densities(Problem(graph, weights, objective, beta), tails)
-            densities[row, :, DensityValues._fields.index(objective)] = values
-        require_finite(densities[row, :, :-1], beta)
-    own_start = np.searchsorted(weights.own.node, np.arange(graph.node_count + 1))
-    shares = [
-        _edge_densities(graph.adjacency, weights.layer, weights.own, own_start, *tail) for tail in tails
-    ]
-    densities[:, :, -1] = np.concatenate(shares)
+    densities, _ = nested_densities(graph, weights, tails, betas, progress)
 
     def core(row: int) -> Core:
         nodes, lambdas = levels[k[row]]
         return Core(np.sort(nodes[start[row] :]), [int(k[row])], float(lambdas[start[row]]) or None)
 
     return Family(np.array([len(level.nodes) for level in levels])[k] - start, densities, core)
+
+
+@cache
+def load_many_layer_kernels() -> None:
+    """Compile or load the kernels that a family may need on many layers, which no small example reaches."""
+    graph = Multiplex.from_edges([("a", "b", "x")])
+    nodes, starts, _ = peel_chain(graph, identity_summarizer(graph), Progress())
+    for objective in ("multiplex", "ml"):
+        tree_densities(Problem(graph, Weights.of(graph), objective, 1.0), nodes, starts)
 
 
 def _distinct_tails(levels: Sequence[Level], node_count: int) -> list[Int64s]:
@@ -125,40 +124,3 @@ def _distinct_tails(levels: Sequence[Level], node_count: int) -> list[Int64s]:
     is_last[::-1][np.unique(backwards, axis=0, return_index=True)[1]] = True
     kept = np.split(is_last, np.cumsum([len(part) for part in starts])[:-1])
     return [part[keep] for part, keep in zip(starts, kept, strict=True)]
-
-
-def _tail_densities(problem: Problem, tails: Sequence[tuple[Int32s, Int64s]]) -> Floats:
-    return np.concatenate(parallel_map(lambda tail: tail_densities(problem, *tail), tails))
-
-
-@kernel
-def _edge_densities(
-    adjacency: Adjacency, shared: Floats, own: WeightTable, own_start: Array, nodes: Int32s, starts: Int64s
-) -> Floats:
-    """The `edge` density of `nodes[start:]` for each of `starts` (ascending), by adding nodes from the end.
-
-    `shared` (L,) and `own` are the weights, and `own_start` (n + 1,) holds each node's offset into `own`.
-    """
-    node_start, slot_node, slot_layer, slot_start, peer = adjacency
-    inside, density = np.zeros(len(node_start) - 1, np.bool_), np.zeros(len(starts))
-    edges, owners, own_sum = np.zeros(len(shared)), np.zeros(len(shared)), np.zeros(len(shared))
-    end = len(nodes)
-    # Invariant: `inside` is `nodes[end:]`, and `edges`, `owners` and `own_sum` are its totals by layer.
-    for row in range(len(starts) - 1, -1, -1):
-        for at in range(starts[row], end):
-            u = nodes[at]
-            inside[u] = True
-            for i in range(own_start[u], own_start[u + 1]):
-                owners[own.layer[i]] += 1
-                own_sum[own.layer[i]] += own.weight[i]
-            for s in range(node_start[u], node_start[u + 1]):
-                for e in range(slot_start[s], slot_start[s + 1]):
-                    edges[slot_layer[s]] += inside[slot_node[peer[e]]]
-        end = starts[row]
-        size, there, possible = len(nodes) - end, 0.0, 0.0
-        for layer in range(len(shared)):
-            weight = own_sum[layer] + shared[layer] * (size - owners[layer])
-            there += weight * edges[layer]
-            possible += weight * (size * (size - 1) / 2)
-        density[row] = there / possible if possible > 0 else 0.0
-    return density

@@ -39,7 +39,7 @@ def stack_of(words: Int32s) -> Stack:
 
 
 class DensitySums(NamedTuple):
-    """Sums over one core, from which its densities follow. The first two are empty where `chain` takes over.
+    """Sums over one core, from which its densities follow.
 
     Attributes:
         layer_degree: (L,) The sum of the degrees (or strengths) in each layer.

@@ -5,7 +5,8 @@ graph, and meets the others with its edges into the core of all t. The core of a
 then holds exactly the witnesses of those left out, so there are at least 2^t cores.
 
 It pays on many dense layers: the FAO trade network is refused in 0.3 s, over 20 times sooner than by search.
-Many sparse layers have no such witnesses. There the cores of a few layers at a time are counted.
+Many sparse layers have no such witnesses. There the cores of a few layers at a time are counted: of large
+layers, and of those that overlap, as the windows of a time series do.
 """
 
 import numpy as np
@@ -21,7 +22,11 @@ from app.core.summarizers import Summarizer, identity_summarizer
 
 _MAX_NODES, _MAX_COORDINATES, _MAX_TRIED = 512, 512, 48
 _MAX_ATTEMPTS, _TRIES_PER_WITNESS = 12, 4
-_SAMPLED_LAYERS, _LARGEST_LAYERS, _HASH_CELLS = 20, 100, 2**22
+_LARGEST, _OVERLAPPING = (100, 20, 200), (20, 8, 500)
+"""From how many layers a sample is drawn, how many it has, and how many samples a proof may take."""
+_WITH_STRENGTH = 3
+"""The layers of a sample where each has about a core for each node."""
+_HASH_CELLS = 2**22
 
 
 def proves_more_than(graph: Multiplex, summarizer: Summarizer, count: int) -> bool:
@@ -39,21 +44,39 @@ def proves_more_than(graph: Multiplex, summarizer: Summarizer, count: int) -> bo
     return most == needed
 
 
-def samples_more_than(graph: Multiplex, count: int, progress: Progress) -> bool:
+def samples_more_than(graph: Multiplex, count: int, progress: Progress, overlapping: bool = False) -> bool:
     """Return True only if the graph has more than `count` multilayer k-cores.
 
     A core of some layers is a core of all, with k = 0 in the others, and is far quicker to find. This counts
-    the distinct hashes of the cores of random samples of the largest layers, as long as many are new.
+    the distinct hashes of each layer's nodes, and of the cores of random samples of layers, as long as many
+    are new.
+
+    Args:
+        overlapping: Sample among the layers that share the most nodes with a random one, not the largest.
     """
-    sizes = graph.layer_edge_counts
-    if np.count_nonzero(sizes) <= _LARGEST_LAYERS or graph.weighted or graph.direction == "split":
+    sizes, (_, slot_node, slot_layer, _, _) = graph.layer_edge_counts, graph.adjacency
+    pool, sampled, most = _OVERLAPPING if overlapping else _LARGEST
+    if np.count_nonzero(sizes) <= pool or graph.direction == "split" or (graph.weighted and not overlapping):
         return False
-    rng, largest = np.random.default_rng(0), np.argsort(-sizes, kind="stable")[:_LARGEST_LAYERS]
+    sampled = _WITH_STRENGTH if graph.weighted else sampled
+    rng = np.random.default_rng(0)
     seen = Seen(rng.integers(-(2**63), 2**63, (graph.node_count, 2)), np.zeros(_HASH_CELLS, np.bool_))
+    if len(sizes) > count and graph.reverse is graph.adjacency and not graph.weighted:
+        hashes = np.zeros(len(sizes), np.int64)
+        np.add.at(hashes, slot_layer, seen.keys[slot_node, 0] * (graph.degrees() > 0))
+        if len(np.unique(hashes[sizes > 0])) > count:
+            return True
     distinct = listed = samples = 0
-    while distinct <= count and listed <= 4 * distinct and samples * count <= 200 * distinct:
+    while (
+        distinct <= count
+        and listed <= 4 * distinct
+        and (samples - 4 * overlapping) * count <= most * distinct
+    ):
         progress.report("bounding the lattice", cores_found=distinct)
-        chosen = np.sort(rng.choice(largest, _SAMPLED_LAYERS, replace=False))
+        if overlapping:
+            inside = graph.mask(slot_node[slot_layer == rng.choice(slot_layer)])
+            sizes = np.bincount(slot_layer[inside[slot_node]], minlength=graph.layer_count)
+        chosen = np.sort(rng.choice(np.argsort(-sizes, kind="stable")[:pool], sampled, replace=False))
         sample = graph.with_layers([graph.layers[layer] for layer in chosen])
         identity = identity_summarizer(sample)
         problem = Problem(sample, Weights.of(sample), identity, search_order(sample, identity), ())

@@ -14,8 +14,7 @@ import numpy as np
 from app.core.arrays import Array, Floats, Int32s
 from app.core.densest import require_finite
 from app.core.graph import Multiplex, Weights
-from app.core.lattice import general, identity, layout
-from app.core.lattice.chain import suits_chain
+from app.core.lattice import general, identity, identity_layout, layout
 from app.core.lattice.depth_first import (
     DEPTH,
     FOUND,
@@ -69,7 +68,7 @@ class Problem:
     """The input of a search, and the peeler that suits it.
 
     `order` lists the coordinates to branch on. It may leave out one that always equals another. `wanted`
-    tells the kernels that a thread waits for work. If it `is_chain`, the caller must call `measure_chain`.
+    tells the kernels that a thread waits for work.
     """
 
     def __init__(
@@ -82,7 +81,6 @@ class Problem:
     ) -> None:
         self.graph, self.summarizer, self.order = graph, summarizer, order
         self.betas, self.integer = np.array(betas, np.float64), has_integer_values(graph, summarizer)
-        self.is_chain = suits_chain(graph, weights, summarizer.dimension)
         self.wanted = np.zeros(1, np.bool_)
         self._weights, self._general, self._matrix = weights, None, np.empty((0, 0))
         weighted = bool(betas) and not weights.is_unit
@@ -102,7 +100,7 @@ class Problem:
 
     def new_stack(self) -> Int32s:
         if self._general is None:
-            return _stack(identity.whole_words(self.graph))
+            return _stack(identity_layout.whole_words(self.graph))
         return _stack(general.whole_words(self._general, self.graph))
 
     def first_task(self, words: Int32s) -> _Task:
@@ -110,7 +108,7 @@ class Problem:
         level = path.levels[0]
         if self._general is None:
             rows = np.outer([0, 1], np.arange(graph.layer_count)).astype(np.int32)
-            identity.write_whole(graph.reverse, graph.adjacency.slot_start, rows, words, level)
+            identity_layout.write_whole(graph.reverse, graph.adjacency.slot_start, rows, words, level)
         else:
             layout.write_whole(graph, words, level)
         level[SIZE], path.regions[0, LOWER], path.regions[0, UPPER] = -1, UNBOUNDED, np.inf
@@ -118,7 +116,7 @@ class Problem:
 
     def workspace(self, task: _Task, tau: Floats) -> Workspace:
         d, betas = self.summarizer.dimension, len(self.betas)
-        layers = 0 if self.is_chain else self.graph.layer_count
+        layers = self.graph.layer_count
         rows = min(4096, _CELLS_PER_CALL // (d + 5 * betas) + 1)
         size, half_edges = np.empty((2, rows), np.int64)
         counting = (

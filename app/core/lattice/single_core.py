@@ -9,7 +9,7 @@ import numpy as np
 from app.core.arrays import Array, Bools, Floats, Int32s, Int64s
 from app.core.graph import Adjacency, Multiplex, add_weight, sum_value
 from app.core.runtime import Progress, no_alloc, prefetch
-from app.core.runtime.prefetching import CACHED_SLOTS, prefetch_peers
+from app.core.runtime.prefetching import CACHED_SLOTS, prefetch_peers, prefetch_queue
 from app.core.summarizers import Summarizer, Summary, summarize, summary_buffer
 from app.core.tolerance import TOLERANCE
 
@@ -28,7 +28,7 @@ class SCore:
     scv: Floats | None
 
 
-class _Degrees(NamedTuple):
+class Degrees(NamedTuple):
     """A graph, and its degrees among the nodes that remain.
 
     Attributes:
@@ -80,7 +80,7 @@ def s_core(
     state = np.full(n, _CHECKED, np.uint8) if within is None else graph.mask(within).view(np.uint8)
     scv, holders = np.full(len(thresholds), np.inf), np.zeros(len(thresholds), np.int64)
     working = summary_buffer(summarizer, graph.weighted), np.empty(n, np.int32), removed
-    _peel(_degrees(graph), summarizer, thresholds, within is None, state, *working, scv, holders)
+    _peel(degrees_of(graph), summarizer, thresholds, within is None, state, *working, scv, holders)
     members = np.flatnonzero(state).astype(np.int32)
     return SCore(members, np.where(holders == len(members), scv, 0.0) if len(members) else None)
 
@@ -88,13 +88,13 @@ def s_core(
 def summaries(graph: Multiplex, summarizer: Summarizer, nodes: Array, inside: Bools) -> Floats:
     """Return S (nodes, d) of each of `nodes`, counting only its edges to the nodes `inside`."""
     summary, values = summary_buffer(summarizer, graph.weighted), np.zeros((len(nodes), summarizer.dimension))
-    _summaries(_degrees(graph), summarizer, summary, nodes.astype(np.int64), inside.view(np.uint8), values)
+    _summaries(degrees_of(graph), summarizer, summary, nodes.astype(np.int64), inside.view(np.uint8), values)
     return values
 
 
 def inner_degrees(graph: Multiplex, nodes: Array) -> tuple[Int32s, Int32s, Array]:
     """Return the degrees or strengths inside `nodes` as sparse rows: offsets, layers and positive values."""
-    degrees, start = _degrees(graph), np.zeros(len(nodes) + 1, np.int32)
+    degrees, start = degrees_of(graph), np.zeros(len(nodes) + 1, np.int32)
     layers, values = np.empty(graph.slot_count, np.int32), np.empty_like(degrees.degree)
     members, state = np.require(nodes, np.int32, ["C", "W"]), graph.mask(nodes).view(np.uint8)
     _list_degrees(degrees, members, state, start, layers, values)
@@ -106,32 +106,32 @@ def has_integer_values(graph: Multiplex, summarizer: Summarizer) -> bool:
     return summarizer.is_learned or (summarizer.is_whole and not graph.weighted)
 
 
-def _degrees(graph: Multiplex) -> _Degrees:
+def degrees_of(graph: Multiplex) -> Degrees:
     """With `degree` and `sums` uninitialised."""
     sides, slots, none = (graph.adjacency, graph.reverse), graph.slot_count, np.empty(0)
     if graph.edge_weight is None or graph.reverse_weight is None:
-        return _Degrees(*sides, none, none, 0.0, np.empty(slots, np.int32), np.empty((0, 2), np.int64))
+        return Degrees(*sides, none, none, 0.0, np.empty(slots, np.int32), np.empty((0, 2), np.int64))
     weights = graph.edge_weight, graph.reverse_weight
-    return _Degrees(*sides, *weights, graph.strength_scale, np.empty(slots), np.empty((slots, 2), np.int64))
+    return Degrees(*sides, *weights, graph.strength_scale, np.empty(slots), np.empty((slots, 2), np.int64))
 
 
 @no_alloc.kernel
 def _summaries(
-    degrees: _Degrees, summarizer: Summarizer, summary: Summary, nodes: Int64s, state: Array, values: Floats
+    degrees: Degrees, summarizer: Summarizer, summary: Summary, nodes: Int64s, state: Array, values: Floats
 ) -> None:
     for row in range(len(nodes)):
-        _count(degrees, state, nodes[row])
-        for i in range(_summarize_node(degrees, summarizer, summary, nodes[row])):
+        count_degrees(degrees, state, nodes[row])
+        for i in range(summarize_node(degrees, summarizer, summary, nodes[row])):
             values[row, summary.coordinate[i]] = summary.value[i]
 
 
 @no_alloc.kernel
 def _list_degrees(
-    degrees: _Degrees, nodes: Int32s, state: Array, start: Int32s, layers: Int32s, values: Array
+    degrees: Degrees, nodes: Int32s, state: Array, start: Int32s, layers: Int32s, values: Array
 ) -> None:
     adjacency, count = degrees.adjacency, 0
     for row in range(len(nodes)):
-        _count(degrees, state, int(np.int64(nodes[row])))
+        count_degrees(degrees, state, int(np.int64(nodes[row])))
         for s in range(adjacency.node_start[nodes[row]], adjacency.node_start[nodes[row] + 1]):
             layers[count], values[count] = adjacency.slot_layer[s], degrees.degree[s]
             count += degrees.degree[s] > 0
@@ -140,7 +140,7 @@ def _list_degrees(
 
 @no_alloc.kernel
 def _peel(
-    degrees: _Degrees,
+    degrees: Degrees,
     summarizer: Summarizer,
     k: Floats,
     whole: bool,
@@ -173,12 +173,12 @@ def _peel(
             for s in range(node_start[u], node_start[u + 1]):
                 degree[s] = degrees.adjacency.slot_start[s + 1] - degrees.adjacency.slot_start[s]
         elif state[u] != _REMOVED:
-            _count(degrees, state, u)
+            count_degrees(degrees, state, u)
         if needed > 0 and state[u] != _REMOVED and _reached(degrees, summarizer, summary, k, u) < needed:
             state[u] = _REMOVED
             removed[0] += 1
     for u in range(n if removed[0] > 0 else 0):
-        if state[u] != _REMOVED and _count(degrees, state, u):
+        if state[u] != _REMOVED and count_degrees(degrees, state, u):
             state[u], queue[queued] = _QUEUED, u
             queued += 1
     # Invariant: `degree` counts the neighbours that are not removed, and each `_CHECKED` node reaches k.
@@ -191,13 +191,18 @@ def _peel(
             queued += 1
             continue
         state[u], credit = _CHECKED, max(credit - (node_start[u + 1] - node_start[u]), 0)
-        if len(degree) > CACHED_SLOTS and queued > 4 and head + 4 < n:
-            later, sooner = node_start[queue[head + 4]], node_start[queue[head + 1]]
+        if len(degree) > CACHED_SLOTS and queued > 8 and head + 8 < n:
+            prefetch_queue(node_start, slot_start, peer, queue, head, min(head + queued, n))
+            later, sooner = queue[head + 8], queue[head + 3]
             for line in range(2):
-                prefetch(degree, later + 16 * line)
-                prefetch(degrees.adjacency.slot_layer, later + 16 * line)
-                prefetch(slot_start, later + 16 * line)
-                prefetch(peer, slot_start[sooner] + 16 * line)
+                prefetch(degree, node_start[later] + 16 * line)
+                prefetch(degrees.adjacency.slot_layer, node_start[later] + 16 * line)
+                prefetch(slot_start, node_start[later] + 16 * line)
+                prefetch(peer, slot_start[node_start[later]] + 16 * line)
+            first = slot_start[node_start[sooner]]
+            prefetch_peers(
+                peer, first, min(slot_start[node_start[sooner + 1]], first + 32), degree, slot_node
+            )
         if _reached(degrees, summarizer, summary, k, u) < needed:
             state[u] = _REMOVED
             removed[0] += 1
@@ -216,13 +221,13 @@ def _peel(
                     queued += 1
     for u in range(n):
         if state[u] != _REMOVED:
-            for i in range(_summarize_node(degrees, summarizer, summary, u)):
+            for i in range(summarize_node(degrees, summarizer, summary, u)):
                 least[summary.coordinate[i]] = min(least[summary.coordinate[i]], summary.value[i])
                 holders[summary.coordinate[i]] += 1
 
 
 @no_alloc.subroutine
-def _count(degrees: _Degrees, state: Array, u: int) -> bool:
+def count_degrees(degrees: Degrees, state: Array, u: int) -> bool:
     """Count u's degrees among the nodes that are not removed, and return whether any has changed."""
     (node_start, slot_node, _, slot_start, peer), changed = degrees.adjacency, False
     for s in range(node_start[u], node_start[u + 1]):
@@ -244,17 +249,17 @@ def _count(degrees: _Degrees, state: Array, u: int) -> bool:
 
 
 @no_alloc.inline
-def _reached(degrees: _Degrees, summarizer: Summarizer, summary: Summary, k: Floats, u: int) -> int:
+def _reached(degrees: Degrees, summarizer: Summarizer, summary: Summary, k: Floats, u: int) -> int:
     """In how many of the coordinates with a positive k the node reaches it."""
     reached = 0
-    for i in range(_summarize_node(degrees, summarizer, summary, u)):
+    for i in range(summarize_node(degrees, summarizer, summary, u)):
         threshold = k[summary.coordinate[i]]
         reached += (threshold > 0) & (summary.value[i] >= threshold)
     return reached
 
 
 @no_alloc.inline
-def _summarize_node(degrees: _Degrees, summarizer: Summarizer, summary: Summary, u: int) -> int:
+def summarize_node(degrees: Degrees, summarizer: Summarizer, summary: Summary, u: int) -> int:
     slots, adjacency = 0, degrees.adjacency
     for s in range(adjacency.node_start[u], adjacency.node_start[u + 1]):
         summary.slot[slots], summary.layer[slots] = s, adjacency.slot_layer[s]

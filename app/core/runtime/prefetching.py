@@ -1,5 +1,9 @@
 """Prefetching for peels. They branch on each neighbour's state, and so would wait for one miss at a time."""
 
+from typing import Any
+
+import numpy as np
+
 from app.core.arrays import Array
 from app.core.runtime import no_alloc
 from app.core.runtime.hints import prefetch
@@ -26,3 +30,10 @@ def prefetch_queue(
         prefetch(node_start, queue[front + 20])
         prefetch(slot_start, node_start[queue[front + 15]])
         prefetch(peer, slot_start[node_start[queue[front + 10]]])
+
+
+@no_alloc.inline
+def read_four(values: Array, first: Any) -> tuple[Any, Any, Any, Any]:
+    """Load four entries before any is used: many virtual machines let no load pass an unresolved store."""
+    i = np.uint64(first)
+    return values[i], values[i + np.uint64(1)], values[i + np.uint64(2)], values[i + np.uint64(3)]

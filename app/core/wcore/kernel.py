@@ -25,6 +25,7 @@ import numpy as np
 from app.core.arrays import Array, Floats, Int64s
 from app.core.graph import Multiplex
 from app.core.runtime import no_alloc, prefetch, seldom
+from app.core.runtime.prefetching import read_four
 from app.core.runtime.uint8x64 import BLOCK, copy_block, count_up, equal, high_bits, lowest_bit
 
 # Unsigned indices spare numba its check for negative ones.
@@ -231,11 +232,6 @@ def _remove(graph: Layout, state: State, first: _U, last: _U, index: Array, k: _
     return _I(half_edges)
 
 
-@no_alloc.inline
-def _four(values: Array, i: _U) -> tuple[_U, _U, _U, _U]:
-    return values[i], values[i + _ONE], values[i + _TWO], values[i + _U(3)]
-
-
 @no_alloc.subroutine
 def _notify_neighbours(
     graph: Layout, state: State, threshold: int, first: _U, last: _U, gone_count: _U
@@ -270,7 +266,7 @@ def _notify_neighbours(
             if len(slack) > _CACHED_SLOTS:
                 for j in range(_UNROLLED):
                     prefetch(slack, hit[_U(i) + _U(j) + _PREFETCH_DISTANCE])
-            (a, b, c, d), (e, f, g, h) = _four(hit, _U(i)), _four(hit, _U(i) + _U(4))
+            (a, b, c, d), (e, f, g, h) = read_four(hit, _U(i)), read_four(hit, _U(i) + _U(4))
             count = _lose_peer(slot_start, slack, overflow, crossed, a, count)
             count = _lose_peer(slot_start, slack, overflow, crossed, b, count)
             count = _lose_peer(slot_start, slack, overflow, crossed, c, count)

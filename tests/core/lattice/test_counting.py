@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from app.analyses.kind import DIRECTIONS
 from app.core.densest import measure
-from app.core.graph import Weights
-from app.core.lattice import chain, decompose, lattice_core, nearest_core, s_core
+from app.core.graph import Multiplex, Weights
+from app.core.lattice import chain, decompose, lattice_core, nearest_core, nested, s_core
 from app.core.lattice.lower_bound import proves_more_than
 from app.core.runtime import Progress
-from app.core.summarizers.summarizer import identity_summarizer
+from app.core.summarizers.summarizer import Coordinate, Op, fixed_summarizer, identity_summarizer
 from tests import naive
 from tests.core.lattice.test_decomposition import assert_is_the_definition, assert_same, only, skewed, threads
 from tests.graphs import WEIGHTS, counted_graphs, multiplex, weights
@@ -43,21 +43,43 @@ def test_the_lattice_of_the_definition(direction, data):
     assert not proves_more_than(graph, summarizer, len(naive.decomposition(plain, summarize)))
 
 
-@given(case=counted_graphs(8, 4), data=st.data())
-def test_a_chain_of_cores_is_measured_edge_by_edge(case, data):
+@given(case=counted_graphs(8, 4), tree_cost=st.sampled_from([-1, 128]), data=st.data())
+def test_a_chain_of_cores_is_peeled_and_measured_edge_by_edge(case, tree_cost, data):
     plain, stored, fields = case
-    w = [data.draw(st.lists(WEIGHTS, min_size=plain.layer_count, max_size=plain.layer_count))] * plain.n
-    spec = {"type": data.draw(st.sampled_from(["sum", "weighted_sum", "max"]))}
+    row = st.lists(WEIGHTS, min_size=plain.layer_count, max_size=plain.layer_count)
+    w = data.draw(
+        row.map(lambda shared: [shared] * plain.n) | st.lists(row, min_size=plain.n, max_size=plain.n)
+    )
     graph = stored.counting(**fields)
-    given_weights = Weights.of(graph, w[0])
-    summarizer = compiled(graph, given_weights, spec)
-    with patch.object(chain, "_MANY_LAYERS", 1):
+    given_weights = weights(graph, w)
+    layers = np.array(sorted(data.draw(st.sets(st.integers(0, plain.layer_count - 1), min_size=1))), np.int32)
+    op, weighted, lambda_ = data.draw(
+        st.tuples(st.sampled_from(Op), st.booleans(), st.sampled_from([1, 1.5, 3]))
+    )
+    summarizer = fixed_summarizer(graph, given_weights, [Coordinate(op, layers, weighted, lambda_)])
+    with patch.object(chain, "_MANY_LAYERS", 0), patch.object(nested, "_TREE_COST", tree_cost):
         lattice = decompose(graph, given_weights, summarizer, [1, 2.5])
     assert_same(lattice, decompose(graph, given_weights, summarizer, [1, 2.5]))
     for row, scv in enumerate(lattice.scv):
         nodes = set(lattice_core(graph, summarizer, scv).tolist())
         expected = list(naive.densities(plain, w, nodes, 2.5).values())
         assert lattice.densities[1, row] == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("op", Op)
+def test_a_chain_with_hubs_in_hundreds_of_layers_equals_the_search(op):
+    rng, layers = np.random.default_rng(op), np.arange(260, dtype=np.int32)
+    ends = (rng.random((6000, 2)) ** 4 * 150).astype(int).tolist()
+    edges = [(str(u), str(v), str(i % len(layers))) for i, (u, v) in enumerate(ends)]
+    graph = Multiplex.from_edges(edges, weight=rng.lognormal(size=len(edges))).counting("ignore", True)
+    given_weights = Weights.of(graph, rng.lognormal(size=len(layers)))
+    read = layers[:2] if op == Op.MIN else layers
+    summarizer = fixed_summarizer(graph, given_weights, [Coordinate(op, read, True, 8.0)])
+    with patch.object(nested, "_TREE_COST", -1):
+        lattice = decompose(graph, given_weights, summarizer, [1e-4, 0.5, 2])
+    with patch.object(chain, "_MANY_LAYERS", len(layers)):
+        assert_same(lattice, decompose(graph, given_weights, summarizer, [1e-4, 0.5, 2]))
+    assert len(lattice) > 1
 
 
 @given(problem=problems(max_nodes=10), data=st.data())

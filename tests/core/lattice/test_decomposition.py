@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from app.core.densest import measure
 from app.core.errors import InputError
 from app.core.graph import Multiplex, Weights
-from app.core.lattice import decompose, lattice_core, lower_bound, s_core, search, sweep
+from app.core.lattice import decompose, identity, lattice_core, lower_bound, s_core, search, sweep
 from app.core.lattice.lower_bound import proves_more_than, samples_more_than
 from app.core.lattice.order import search_order
 from app.core.lattice.pareto import skyline
@@ -241,11 +241,19 @@ def test_the_lower_bound_finds_independent_layers():
 
 
 def test_samples_of_layers_count_distinct_cores_only(monkeypatch):
-    monkeypatch.setattr(lower_bound, "_LARGEST_LAYERS", 9)
-    monkeypatch.setattr(lower_bound, "_SAMPLED_LAYERS", 6)
+    monkeypatch.setattr(lower_bound, "_LARGEST", (9, 6, 200))
+    monkeypatch.setattr(lower_bound, "_OVERLAPPING", (9, 6, 200))
     graph = multiplex(all_but_one_layer(10))
-    assert samples_more_than(graph, 150, Progress())
-    assert not samples_more_than(graph, 2**9, Progress())
+    for overlapping in (False, True):
+        assert samples_more_than(graph, 150, Progress(), overlapping)
+        assert not samples_more_than(graph, 2**9, Progress(), overlapping)
+
+
+def test_layers_with_the_same_nodes_count_as_one_core():
+    graph = Multiplex.from_edges((f"u{layer // 2}", f"v{layer // 2}", str(layer)) for layer in range(240))
+    assert len(decompose(graph, Weights.of(graph), identity_summarizer(graph))) == 121
+    assert samples_more_than(graph, 119, Progress())
+    assert not samples_more_than(graph, 121, Progress())
 
 
 def test_a_hub_in_every_layer_waits_for_its_turn_and_is_peeled():
@@ -359,3 +367,18 @@ def test_only_layers_with_the_same_edges_and_weights_share_a_coordinate():
     for strength, count in ((False, 2), (True, 3)):
         counted = graph.counting("ignore", strength)
         assert len(search_order(counted, identity_summarizer(counted))) == count
+
+
+@pytest.mark.parametrize("search", ["depth_first", "sweep"])
+def test_many_rows_of_the_identity_peeler_give_the_general_peelers_lattice(search, monkeypatch):
+    """Three large layers, whose peels keep most nodes and so all rows, and 90 of two edges."""
+    rng = np.random.default_rng(0)
+    layers = np.r_[np.arange(3).repeat(220), np.arange(3, 93).repeat(2)]
+    graph = Multiplex.from_edges(
+        (*map(str, rng.choice(90, 2, replace=False)), str(layer)) for layer in layers
+    )
+    with only(search):
+        lattice = decompose(graph, Weights.of(graph), identity_summarizer(graph))
+    monkeypatch.setattr(identity, "suits", lambda *_: False)
+    assert_same(lattice, decompose(graph, Weights.of(graph), identity_summarizer(graph)))
+    assert len(lattice) > 100
