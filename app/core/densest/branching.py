@@ -31,14 +31,17 @@ class Tree:
         self._open: list[_Branch] = []
         self._level, self._share, self._branches = 0.0, _SHARE, 0
 
-    def lower(self, bound: float, incumbent: Incumbent, budget: float) -> float:
+    def lower(self, bound: float, incumbent: Incumbent, budget: float, least_share: float = 0.0) -> float:
         """Begin or resume one search, and return its level if it ends within `budget`, or else `bound`.
 
         No feasible set of the subproblem is denser than both the result and the incumbent.
+
+        Args:
+            least_share: The level keeps at least this share of the gap, unless little would be left of it.
         """
         if not self._open:
-            gap = self._share * (bound - incumbent.cutoff)
-            least = max(_LEAST_GAP, 3 / len(self._degree)) * incumbent.scale
+            gap = max(self._share, least_share) * (bound - incumbent.cutoff)
+            least = max(_LEAST_GAP, 1 / len(self._degree)) * incumbent.scale
             self._level = incumbent.cutoff + gap if least < gap < np.inf else 0.0
             self._open, self._branches = [self._root], 0
         end = self.relaxation.work + budget

@@ -9,16 +9,16 @@ import numpy as np
 from app.core.arrays import Array, Floats, Int32s, Int64s
 from app.core.densest.incumbent import Incumbent, Subproblem
 from app.core.densest.loads import has_whole_degrees, pair_amount
-from app.core.densest.node_subproblems import Multipliers, Scratch, sweep
+from app.core.densest.node_subproblems import Multipliers, Scratch, exclude, sweep
 from app.core.densest.problem import OUT, Terms
 from app.core.densest.pruning import degree_caps
 from app.core.graph import Adjacency
 from app.core.runtime import no_alloc, parallel_map
 
-_INACTIVE, _FULL_ROUNDS, _REFRESH = 0.8, 6, 16
+_INACTIVE, _FULL_ROUNDS, _SAVED_ROUNDS, _REFRESH = 0.8, 6, 4, 16
 _FIRST_EXCESS = 0.1
 _STEP_WORK = 8_000
-_SHARED_NODES, _SHARED_EDGES = 64, 20_000
+_SHARED_EDGES = 25_000
 
 
 class Lagrangian:
@@ -45,17 +45,22 @@ class Lagrangian:
         multiplier = np.empty(len(peer))
         _share_by_degree(graph.adjacency, degree, unit, multiplier)
         caps = np.full(graph.slot_count, np.inf), np.full(graph.node_count, np.inf)
+        available = np.zeros(graph.slot_count, np.int32)
         self._dual = Multipliers(
-            node_start, slot_start, neighbour, terms.amount.copy(), multiplier, unit, *caps
+            node_start, slot_start, neighbour, terms.amount.copy(), multiplier, unit, *caps, available
         )
         self._scratch = [_scratch(degree.max(), graph.layer_count) for _ in range(2)]
         self._state, self._active = np.empty(0, np.int8), np.empty(0, np.int32)
+        self._degree = degree
         self._load = self._inactive_load = np.zeros(graph.node_count)
 
     def step(self, state: Array, membership: Floats, rate: float) -> Floats:
         """Nodes with a load far below the incumbent keep their multipliers in most rounds."""
         if not np.array_equal(state, self._state):
-            self._state, self._turn = state.copy(), 0
+            # Later states begin with tuned multipliers, and need fewer rounds on all nodes.
+            self._state, self._turn = state.copy(), _SAVED_ROUNDS if self.work else 0
+            exclude(self._dual, state, self._degree)
+            self.work += len(self._dual.neighbour)
             if self.sub.constraints.max_size < len(state):
                 slot_cap, node_cap = degree_caps(self.sub, state)
                 self._dual = self._dual._replace(slot_cap=slot_cap, node_cap=node_cap)
@@ -73,9 +78,9 @@ class Lagrangian:
         return self._inactive_load + self._sweep(self._active, membership, rate, excess)
 
     def _sweep(self, nodes: Array, membership: Floats, rate: float, excess: float) -> Floats:
-        """Many nodes go in two halves, however many threads there are, so that the sums are the same."""
+        """Much work goes in two halves, however many threads there are, so that the sums are the same."""
         problem, state = self.sub.problem, self._state
-        parts = 2 if len(nodes) > _SHARED_NODES and len(self._dual.neighbour) > _SHARED_EDGES else 1
+        parts = 2 if self._degree[nodes].sum() > _SHARED_EDGES else 1
         loads = np.zeros((parts, len(state)))
 
         def run(i: int) -> int:
@@ -101,8 +106,8 @@ def _share_by_degree(adjacency: Adjacency, degree: Int64s, unit: Floats, multipl
 
 def _scratch(degree: int, layers: int) -> Scratch:
     cost, reach = np.zeros((2, degree))
-    available, need, order = np.zeros((3, layers + 1), np.int32)
-    return Scratch(cost, reach, available, need, order, np.zeros(layers), np.zeros(layers))
+    need, order = np.zeros((2, layers + 1), np.int32)
+    return Scratch(cost, reach, need, order, np.zeros(layers), np.zeros(layers))
 
 
 def _edge_values(terms: Terms) -> Floats:

@@ -14,9 +14,9 @@ from app.core.densest.incumbent import Incumbent, Start, Subproblem
 from app.core.densest.problem import FREE, IN, Problem
 
 _FIRST_RATE, _LAST_RATE = 1.0, 0.005
-_MOMENTUM_GAIN, _MOMENTUM_LIMIT, _LEAST_RANK = 0.1, 6.0, -12.0
+_RANK_GAIN, _MOMENTUM_GAIN, _MOMENTUM_LIMIT, _LEAST_RANK = 2.0, 0.25, 6.0, -12.0
 _FEWEST_ROUNDS = 48
-_BRANCH_RATES = np.geomspace(0.15, 0.02, 24).tolist()
+_BRANCH_RATES = np.geomspace(0.05, 0.01, 16).tolist()
 
 
 class Relaxation(Protocol):
@@ -151,13 +151,13 @@ def minimize_excess(
     for turn, rate in enumerate(_BRANCH_RATES):
         membership = np.where(free, 1 / (1 + np.exp(-np.clip(rank, -300, 300))), state == IN)
         load = relaxation.step(state, membership, rate)
-        mean += (load - mean) * (min(3 / turn, 0.5) if turn else 1.0)
+        mean += (load - mean) * (min(5 / turn, 0.5) if turn else 1.0)
         if turn % 4 == 3 and load_bound(relaxation, mean, state) <= level:
             return None
         gradient = (load / (level or incumbent.scale) - 1) / rate
         if is_limited:
             gradient -= size_price(momentum + gradient, state, limits)[0]
-        rank = momentum + gradient
+        rank = momentum + _RANK_GAIN * gradient
         momentum = np.clip(momentum + _MOMENTUM_GAIN * gradient, -_MOMENTUM_LIMIT, _MOMENTUM_LIMIT)
         if incumbent.timed_out:
             break

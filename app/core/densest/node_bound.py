@@ -1,4 +1,4 @@
-"""The bound for `multiplex` and `top_lambda`: pruning, Lagrangian relaxation, and branch and bound."""
+"""The bound for `multiplex` and `top_lambda`: pruning, two relaxations, and branch and bound."""
 
 import numpy as np
 
@@ -13,14 +13,16 @@ from app.core.memory import require_more_memory
 
 _FEWEST_ROUNDS, _WORK_PER_ROUND = 48, 1e6
 _PEELS, _PEELED_NODES, _PEELED_EDGES = 6, 3000, 400_000
-_EFFORT, _SIZE_EFFORT, _WIDE_GAP = 2, 3.5, 1.05
+_EFFORT, _MOST_EFFORT, _WORK_PER_EDGE = 3, 4, 900
+_SIZE_EFFORT, _MOST_SIZE_EFFORT, _SIZE_WORK_PER_EDGE, _WIDE_GAP = 3.5, 8, 1500, 1.05
+_FIRST_SHARE, _LAST_SHARE, _MARGIN, _GROWTH = 0.8, 0.97, 1.5, 3.5
 
 
 class NodeBound:
     def __init__(self, incumbent: Incumbent) -> None:
         sub, terms = prune(incumbent.whole, incumbent.best.density)
         left = sub.problem.graph
-        memory = left.memory + 34 * left.edge_count + 25 * left.slot_count + 90 * left.node_count
+        memory = left.memory + 34 * left.edge_count + 29 * left.slot_count + 90 * left.node_count
         require_more_memory(memory)
         self._incumbent, self._relaxation = incumbent, Lagrangian(sub, incumbent)
         self._tree, self._rank = Tree(self._relaxation), np.zeros(len(sub.nodes))
@@ -32,14 +34,17 @@ class NodeBound:
         )
 
     def tighten(self, budget: float) -> None:
-        incumbent, has_ranges = self._incumbent, self._sizes.suit(_SIZE_EFFORT * budget)
+        """A large graph gets a few times more work, as both methods need a number of passes to be of use."""
+        incumbent, size_work = self._incumbent, _SIZE_WORK_PER_EDGE * self.edge_count
+        has_ranges = size_work <= _MOST_SIZE_EFFORT * budget and self._sizes.suit()
         if self.bound > incumbent.cutoff:
             rounds = max(int(_EFFORT * budget / _WORK_PER_ROUND), _FEWEST_ROUNDS)
-            work = budget if has_ranges else _EFFORT * budget
+            work = min(max(_EFFORT * budget, _WORK_PER_EDGE * self.edge_count), _MOST_EFFORT * budget)
+            work = budget if has_ranges else work
             bound, self._rank = minimize_largest_load(self._relaxation, incumbent, rounds, work)
             self.bound = min(self.bound, bound)
         if has_ranges and self.bound > _WIDE_GAP * incumbent.cutoff:
-            self.bound = min(self.bound, self._sizes.lower(_SIZE_EFFORT * budget))
+            self.bound = min(self.bound, self._sizes.lower(max(_SIZE_EFFORT * budget, size_work)))
 
     def starts(self) -> list[Start]:
         """Return the rounded relaxation, and greedy peels of the nodes that it ranks highest."""
@@ -52,6 +57,11 @@ class NodeBound:
         ]
 
     def prove(self, budget: float) -> None:
-        incumbent, end = self._incumbent, self._relaxation.work + budget
-        while self.bound > incumbent.cutoff and self._relaxation.work < end and not incumbent.timed_out:
-            self.bound = self._tree.lower(self.bound, incumbent, end - self._relaxation.work)
+        """The work of a search grows as a power of 1 ÷ gap, so each level is one that the rest can afford."""
+        incumbent, relaxation, share = self._incumbent, self._relaxation, _FIRST_SHARE
+        while self.bound > incumbent.cutoff and share < _LAST_SHARE and not incumbent.timed_out:
+            before = relaxation.work
+            self.bound = self._tree.lower(self.bound, incumbent, budget, share)
+            spent = relaxation.work - before
+            budget -= spent
+            share = (_MARGIN * spent / budget) ** (1 / _GROWTH) if budget > 0 else 1.0

@@ -21,6 +21,7 @@ class Multipliers(NamedTuple):
         unit: (slots,) The scale of a step for a multiplier near 0.
         slot_cap, node_cap: (slots,) and (n,) The most that `max_size` allows of a degree, and of the sum of a
             node's degrees.
+        available: (slots,) How many half-edges lead to nodes that are not out. They come first.
     """
 
     node_start: Int32s
@@ -31,6 +32,7 @@ class Multipliers(NamedTuple):
     unit: Floats
     slot_cap: Floats
     node_cap: Floats
+    available: Int32s
 
 
 class Scratch(NamedTuple):
@@ -38,15 +40,13 @@ class Scratch(NamedTuple):
 
     Attributes:
         cost, reach: (largest degree,) The prefix sums, in each sorted slot, of the cost and of the weight.
-        available, need: (L,) A slot's half-edges to nodes that are not out, and how many of them the present
-            threshold needs.
+        need: (L,) How many of a slot's half-edges the present threshold needs.
         order, ratio: (L,) The slots that can reach the threshold, ascending in cost ÷ weight, and that ratio.
         chosen: (L,) The degree that the best solution takes in each slot.
     """
 
     cost: Floats
     reach: Floats
-    available: Int32s
     need: Int32s
     order: Int32s
     ratio: Floats
@@ -61,25 +61,35 @@ def _swap(dual: Multipliers, e: np.uint64, f: np.uint64) -> None:
         dual.amount[e], dual.amount[f] = dual.amount[f], dual.amount[e]
 
 
-@no_alloc.subroutine
-def _sort_slot(dual: Multipliers, state: Array, s: int, scratch: Scratch, base: int) -> int:
-    """Shell-sort slot `s` by multiplier, and write its prefix sums. Returns the available count.
+@no_alloc.kernel
+def exclude(dual: Multipliers, state: Array, degree: Int64s) -> None:
+    """Put the `available` half-edges of the nodes that are not out first, and sum them in (n,) `degree`."""
+    for u in range(len(state)):
+        degree[u] = 0
+        for s in range(dual.node_start[u], dual.node_start[u + 1] if state[u] != OUT else 0):
+            kept = dual.slot_start[s]
+            for e in range(dual.slot_start[s], dual.slot_start[s + 1]):
+                if state[dual.neighbour[e]] != OUT:
+                    _swap(dual, np.uint64(e), np.uint64(kept))
+                    kept += 1
+            dual.available[s] = kept - dual.slot_start[s]
+            degree[u] += dual.available[s]
 
-    Half-edges to nodes that are in cost nothing and come first. Those to nodes that are out come last.
+
+@no_alloc.inline
+def _sort_slot(dual: Multipliers, state: Array, s: int, scratch: Scratch, base: int) -> None:
+    """Shell-sort the available half-edges of slot `s` by multiplier, and write their prefix sums.
+
+    Half-edges to nodes that are in cost nothing and come first.
     """
     neighbour, amount, multiplier, one = dual.neighbour, dual.amount, dual.multiplier, np.uint64(1)
-    first, last = np.uint64(dual.slot_start[s]), np.uint64(dual.slot_start[s + 1])
-    priced = at = first
-    while at < last:
-        if state[np.uint32(neighbour[at])] == OUT:
-            last -= one
-            _swap(dual, at, last)
-            continue
+    priced = first = np.uint64(dual.slot_start[s])
+    last = first + np.uint64(dual.available[s])
+    for at in range(first, last):
         if state[np.uint32(neighbour[at])] == IN or multiplier[at] == 0:
-            _swap(dual, at, priced)
+            _swap(dual, np.uint64(at), priced)
             scratch.cost[priced - np.uint64(base)] = 0.0
             priced += one
-        at += one
     gap = one
     while np.uint64(12) * gap < last - priced:
         gap = np.uint64(3) * gap + one
@@ -101,7 +111,6 @@ def _sort_slot(dual: Multipliers, state: Array, s: int, scratch: Scratch, base: 
     for e in range(first, last if len(amount) else first):
         total += amount[e]
         scratch.reach[e - np.uint64(base)] = total
-    return int(np.int64(last - first))
 
 
 @no_alloc.inline
@@ -110,7 +119,7 @@ def _reach(dual: Multipliers, scratch: Scratch, s: int, base: int, count: int) -
     return scratch.reach[dual.slot_start[s] - base + count - 1] if len(dual.amount) else float(count)
 
 
-@no_alloc.subroutine
+@no_alloc.inline
 def _solve_node(
     dual: Multipliers, terms: Terms, state: Array, u: int, excess: float, scratch: Scratch
 ) -> tuple[float, int]:
@@ -121,15 +130,16 @@ def _solve_node(
     is taken in part, as in a fractional knapsack. Where there are too many thresholds, t moves in steps that
     overestimate by up to `excess`.
     """
-    cost, _, available, need, order, ratio, chosen = scratch
+    cost, _, need, order, ratio, chosen = scratch
     first, slots = dual.node_start[u], dual.node_start[u + 1] - dual.node_start[u]
     base, is_weighted = dual.slot_start[first], len(dual.amount) > 0
-    degree = dual.slot_start[first + slots] - base
-    work, active, widest, heaviest = 4 * degree + 8, 0, 0.0, 0.0
+    available = dual.available[first : first + slots]
+    degree = available.sum()
+    work, active, widest, heaviest = 4 * degree + slots + 8, 0, 0.0, 0.0
     is_coarse = is_weighted and slots > 1 and degree * slots > _MANY_THRESHOLDS
     for i in range(slots):
-        available[i], need[i], chosen[i] = _sort_slot(dual, state, first + i, scratch, base), 1, 0.0
-        order[active] = i
+        _sort_slot(dual, state, first + i, scratch, base)
+        need[i], chosen[i], order[active] = 1, 0.0, i
         active += terms.weight[first + i] > 0
         is_coarse |= slots > _MANY_SLOTS and terms.scale[first + i] != terms.scale[first]
         widest, heaviest = max(widest, terms.scale[first + i]), max(heaviest, terms.weight[first + i])
@@ -209,7 +219,7 @@ def sweep(
         state, membership, load: (n,)
         rate: The relative size of the step.
     """
-    node_start, slot_start, neighbour, amount, multiplier, unit, _, _ = dual
+    node_start, slot_start, neighbour, amount, multiplier, unit, _, _, available = dual
     work = 0
     for u in nodes:
         optimum, done = _solve_node(dual, terms, state, u, excess, scratch)
@@ -217,7 +227,7 @@ def sweep(
         work += done
         for s in range(node_start[u], node_start[u + 1]):
             wanted, first = scratch.chosen[s - node_start[u]], slot_start[s]
-            for e in range(np.uint64(first), np.uint64(first + scratch.available[s - node_start[u]])):
+            for e in range(np.uint64(first), np.uint64(first + available[s])):
                 v, weight = np.uint32(neighbour[e]), amount_of(amount, e)
                 if state[v] == FREE:
                     load[v] += multiplier[e] * weight

@@ -28,10 +28,10 @@ from app.core.memory import require_more_memory
 from app.core.runtime import parallel_map
 
 _EDGES_PER_PAIR, _LARGEST_BETA, _FEW_NODES, _SMALL_SET, _FEW_EDGES = 3, 4, 32, 12, 10_000
-_WORK_PER_EDGE, _LEAST_STEP_WORK = 600, 400_000
+_LEAST_STEP_WORK = 400_000
 _NARROW, _PARTS, _SETTLED, _STALL, _DEEPEST = 1.15, 5, 9, 0.998, 16
 _FIRST_STEPS, _STEPS_GROWTH, _FIRST_RATE, _RATE_DECAY, _MEAN_SPEED = 6, 1.3, 2.1, 0.83, 3
-_RANK_GAIN, _MOMENTUM_GAIN, _LEAST_RANK, _MOMENTUM_LIMIT = 3.0, 2.3, -5.0, 4.0
+_RANK_GAIN, _MOMENTUM_GAIN, _LEAST_RANK, _MOMENTUM_LIMIT = 3.0, 2.3, -8.0, 4.0
 _HELD, _LOGIT_UNIT = 100.0, np.float32(1 / 8)
 
 
@@ -56,12 +56,12 @@ class SizeRanges:
         self._pair_limit, self._memory = relaxation.pair_limit, memory
         self._ranges: list[_Range] = []
 
-    def suit(self, budget: float) -> bool:
+    def suit(self) -> bool:
         """Return whether the cuts hold for this problem, and are likely to beat the Lagrangian relaxation."""
         problem, graph, sizes = self._sub.problem, self._sub.problem.graph, self._sizes
         is_plain = problem.weights.is_unit and not graph.weighted and 1 <= problem.beta <= _LARGEST_BETA
         is_posed = self._incumbent.best.density > 0 and len(sizes) > 0 and graph.node_count > _FEW_NODES
-        if not (is_plain and is_posed and 0 < _WORK_PER_EDGE * graph.edge_count <= budget):
+        if not (is_plain and is_posed and graph.edge_count):
             return False
         if sizes[-1] <= _SMALL_SET and graph.edge_count <= _FEW_EDGES:
             return True

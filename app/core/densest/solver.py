@@ -26,6 +26,7 @@ Method = Literal["wfc", "refine", "exact"]
 # Work, in units of about one visit to a half-edge. It is counted, never timed, so that results repeat.
 _BOUND_WORK, _SEARCH_WORK, _EXACT_WORK = 1.2e8, 8e7, 1e9
 _PROOF_WORK, _PROOF_WORK_PER_EDGE = (4e7, 1.5e8), 3e4
+_WIDE_GAP, _WIDE_WORK, _WIDE_WORK_PER_EDGE = 1.06, 1.3e9, 1e5
 _LARGEST_EFFORT = 64
 _SMALL_GRAPH, _NEAR = 50_000, 1e-4
 _SEEDS, _LARGE_SET = 32, 800
@@ -178,6 +179,9 @@ def _improve(
             report("proving")
             edges = problem.graph.edge_count
             work = np.clip(_PROOF_WORK_PER_EDGE * edges, *_PROOF_WORK) / (1 if edges <= _SMALL_GRAPH else 5)
+            is_wide = proof.bound > _WIDE_GAP * incumbent.cutoff and problem.graph.layer_count > MANY_LAYERS
+            if is_wide and problem.by_node and edges <= _SMALL_GRAPH:
+                work = max(work, min(_WIDE_WORK_PER_EDGE * edges, _WIDE_WORK))
             proof.prove(factor * (_EXACT_WORK if exact else work))
         rounds, factor = rounds - 1, min(2 * factor, _LARGEST_EFFORT)
     return proof

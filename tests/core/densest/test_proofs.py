@@ -18,6 +18,8 @@ from app.core.densest.mixing import Links, Mixture
 from app.core.densest.node_bound import NodeBound
 from app.core.densest.problem import FREE, IN, OUT
 from app.core.densest.pruning import prune
+from app.core.graph import Weights
+from benchmarks.many_layers import many_layer_graph
 from tests import graphs, naive
 from tests.core.densest.cases import dense_cases, random_graph
 
@@ -94,6 +96,18 @@ def test_branching_reaches_the_optimum_without_rounding(case, share):
             bound = tree.lower(bound, incumbent, 1e5)
             assert max(bound, incumbent.cutoff) >= case.optimum
     assert incumbent.best.density == pytest.approx(case.optimum, rel=1e-10)
+
+
+def test_a_budget_too_small_for_a_proof_still_lowers_the_bound():
+    graph = many_layer_graph(100, 30, 1500, 0, planted=0)
+    problem = Problem(graph, Weights.of(graph), "multiplex", 1.0)
+    incumbent = Incumbent(problem, problem.found(np.arange(100)))
+    proof = NodeBound(incumbent)
+    proof.tighten(1e8)
+    proof.starts()
+    before = proof.bound
+    proof.prove(3e7)
+    assert incumbent.cutoff < proof.bound < before - 0.15 * (before - incumbent.cutoff)
 
 
 @given(dense_cases(BY_LAYER, max_layers=5), st.sampled_from([0.5, 0.999]))

@@ -100,11 +100,11 @@ def test_ranges_beat_the_lagrangian_relaxation_where_many_layers_join_the_same_p
     assert 1 <= bounds[1] < bounds[0] - 0.04
 
 
-@pytest.mark.parametrize("change", ["weights", "strength", "beta"])
-def test_ranges_are_not_used_where_the_cuts_do_not_hold(change):
+@pytest.mark.parametrize("change", [None, "weights", "strength", "beta"])
+def test_ranges_are_used_only_where_the_cuts_hold(change):
     edges = random_graph(34, 10, 0.6, 0)
     graph = graphs.multiplex(edges, weight=[2.0] * len(edges.edges)).counting("ignore", change == "strength")
     weights = graphs.weights(graph, np.full((34, 10), 2.0)) if change == "weights" else Weights.of(graph)
     problem = Problem(graph, weights, "multiplex", 0.5 if change == "beta" else 1.0)
     incumbent = Incumbent(problem, problem.found(np.arange(34)))
-    assert not SizeRanges(Lagrangian(incumbent.whole, incumbent), incumbent, 0).suit(1e9)
+    assert SizeRanges(Lagrangian(incumbent.whole, incumbent), incumbent, 0).suit() == (change is None)
