@@ -26,8 +26,10 @@ MANY_LAYERS = 12
 _FEWEST_SOLVES = 4
 _FAMILY_WORK = 40_000
 _EFFORT, _NEAR, _RESOLUTION = 2, 1.1, 1.012
-_EFFORT_BY_EDGES = (0, 3500, 50_000, 250_000, 500_000, 2.5e9), (0.5, 3.5, 3.5, 2, 2, 1e4)
-"""With many layers: more on small graphs, where it is cheap, and enough for some dozens of solves on all."""
+_EFFORT_BY_EDGES = (0, 3500, 500_000, 2.5e9), (0.5, 5, 5, 2.5e4)
+"""With many layers: enough for some dozens of solves on a graph of any size."""
+_FAR, _FAR_EFFORT, _MOST_WORK = 1.15, 6, 7e9
+"""A bound this far above the density says little, so the table may then take so many times its work again."""
 
 
 @dataclass(order=True)
@@ -70,7 +72,7 @@ class LayerSets:
         self._solved: dict[bytes, Floats] = {}
         self._starts: list[tuple[_Family, Start]] = []
         self._trees: dict[bytes, Tree | None] = {}
-        self._work, total = 0, np.inf
+        self._work, self._allowed, total = 0.0, 0.0, np.inf
         self._is_limited = self._limits.max_size < graph.node_count
         if self._is_limited:
             state = self._limits.state(graph.node_count)
@@ -109,12 +111,17 @@ class LayerSets:
         The relaxation is that of its most promising set, or one that bounds all sets: see `Thresholds`.
         """
         budget *= 0.25 if self._enumeration else _EFFORT
-        effort = 1.0 + self._is_limited
-        far = _RESOLUTION * self._incumbent.cutoff
-        if not self._enumeration and any(family.is_large and -family.key > far for family in self._open):
+        effort, far = 1.0, _RESOLUTION * self._incumbent.cutoff
+        if not self._enumeration and any(self._suits_table(family, far) for family in self._open):
             effort = float(np.interp(self.edge_count, *_EFFORT_BY_EDGES))
-        incumbent, end, solves = self._incumbent, self._work + effort * budget, 0
-        while self._open and -self._open[0].key > incumbent.cutoff and not incumbent.timed_out:
+            effort /= 1 if len(self.layer_bound) > MANY_LAYERS else 2
+        self._allowed = effort * budget
+        self._lower(self._work + self._allowed, budget, 1.0)
+
+    def _lower(self, end: float, budget: float, ratio: float) -> None:
+        """Work on the highest families until `end`, or until they are within `ratio` of the incumbent."""
+        incumbent, solves = self._incumbent, 0
+        while self._open and -self._open[0].key > ratio * incumbent.cutoff and not incumbent.timed_out:
             if self._work > end and (
                 solves >= _FEWEST_SOLVES or self._thresholds or self._work > end + 2 * budget
             ):
@@ -140,6 +147,9 @@ class LayerSets:
 
     def prove(self, budget: float) -> None:
         """Branch on the nodes, as long as a single set of layers has the highest bound."""
+        if self._thresholds and not self._enumeration and self._open and self._open[0].is_large:
+            more = min(_FAR_EFFORT * self._allowed, max(self._allowed, _MOST_WORK))
+            self._lower(self._work + more, budget, _FAR)
         if self._enumeration:
             if self._enumeration.grow(budget):
                 self._open, self._single = [], []
@@ -182,17 +192,21 @@ class LayerSets:
         for required in (np.r_[family.required, family.optional[position]], family.required):
             heapq.heappush(self._open, _Family(family.key, family.size, required, rest))
 
+    def _suits_table(self, family: _Family, density: float) -> bool:
+        """Whether its bound passes `density`, and it has too many sets to try one by one or a `max_size`."""
+        return (family.is_large or self._is_limited) and -family.key > density
+
     def _lower_thresholds(self, family: _Family) -> bool:
         """Lower the bound that all sets of as many layers as `family` share, and reopen it. False if not.
 
-        That suits a family of too many sets to try one by one, and any under `max_size`. Where single sets
-        can do as well, or prove the optimum, they get half of the work.
+        Where single sets can do as well, or prove the optimum, they get up to half of the work.
         """
         table, cutoff = self._thresholds, self._incumbent.cutoff
         before = table.work if table else 0
-        if not (family.is_large or self._is_limited) or -family.key < _RESOLUTION * cutoff:
+        if not self._suits_table(family, _RESOLUTION * cutoff):
             return False
-        if 2 * before > self._work and not (family.is_large and -family.key > _NEAR * cutoff):
+        share = 1.0 if family.is_large else 0.8
+        if before > self._work * (share if -family.key > _NEAR * cutoff else 0.5):
             return False
         if table is None:
             table = self._thresholds = Thresholds(self._incumbent, self._slot_links, self.layer_bound)

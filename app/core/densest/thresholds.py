@@ -1,22 +1,46 @@
 """For `ml` on many layers: how many layers can reach a threshold of edges per node, for each size of set."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from app.core.arrays import Array, Floats
-from app.core.densest.disjunctive import Limits
+from app.core.densest.active_set import MATRIX_LAYERS, MATRIX_NODES, ActiveSet, Relaxed
+from app.core.densest.counting import Mean, best_weights
 from app.core.densest.incumbent import Incumbent, Start
 from app.core.densest.loads import has_whole_degrees, pair_amount, rounding_factor
 from app.core.densest.mixing import Links, even_loads
-from app.core.densest.prices import ORDER_ERROR, Greedy, Guess, Prices, Pricing
 from app.core.densest.problem import FREE, IN, OUT
+from app.core.runtime import parallel_map
 
-_SIZE_RATIO, _THRESHOLD_RATIO, _MOST_COLUMNS = 1.07, 1.01, 1500
-_SWEEPS, _TRIES, _LARGEST_GAP, _CONVERGED = 32, 4, 0.4, 0.96
+_SIZE_RATIO, _THRESHOLD_RATIO, _MOST_COLUMNS = 1.04, 1.01, 1500
+_STEPS, _TRIES, _EASY, _CLOSE, _APART = (50, 100, 200, 400), 5, 0.75, 0.97, 0.35
 _WINDOW, _WINDOW_CELLS, _NEAR_COLUMNS = 60, 200_000, 12
-_MOST_CELLS, _KEPT_GUESSES, _FIRST_NODES = 2e7, 100, 200
-_ROW_WORK = 30_000
+_MOST_CELLS, _NEIGHBOURS, _LAYER_MARGIN, _HINTS = 5e6, 8, 0.8, 1000
+_ROW_WORK, _MEAN_WORK = 60_000, 1e6
+
+_KEPT_BYTES = 40_000_000
+"""The oldest solves are dropped beyond this, all but the last two."""
+
+_Cell = tuple[int, int]
+
+
+def table_memory(nodes: int, layers: int, edges: int) -> int:
+    """Return the bytes that `Thresholds` needs, with two solves at once."""
+    rows = min(nodes, MATRIX_NODES) + min(layers, MATRIX_LAYERS)
+    return 16 * rows**2 + 200 * edges + 4000 * layers + min(_KEPT_BYTES, 10**5 * (nodes + layers)) + 10**7
+
+
+class _Solved(NamedTuple):
+    """A solve for a cell and a branch's `state`, of `_STEPS[effort]` steps, and the cell's bound after it."""
+
+    cell: _Cell
+    state: Array
+    effort: int
+    relaxed: Relaxed
+    density: float
 
 
 @dataclass
@@ -26,25 +50,22 @@ class _Branch:
     state: Array
     layers: Array
     """(rows, columns) No such set with a row's size has more layers that reach the column's threshold."""
-    guesses: list[tuple[int, int, Guess]]
-    """The row, column and outcome of the latest solves."""
-    relaxed: float = 0.0
-    """About the highest density that a relaxation has allowed, below which only branching can go."""
-    tries: dict[tuple[int, int], int] = field(default_factory=dict)
+    tries: dict[_Cell, int] = field(default_factory=dict)
 
 
 class Thresholds:
     """Best-first branch and bound over the nodes, in which each branch has a table of bounds.
 
-    A row is a range of sizes, and a column is a threshold. One solve of the disjunctive relaxation gives
-    multipliers for one cell, and they bound the cells around it too.
+    A row is a range of sizes, and a column is a threshold. One solve of the semidefinite relaxation gives
+    a certificate for one cell, which bounds the cells around it too.
     """
 
     def __init__(self, incumbent: Incumbent, slot_links: Links, layer_bound: Floats) -> None:
         problem, limits = incumbent.problem, incumbent.constraints
         graph, self._incumbent, self._layer_bound = problem.graph, incumbent, layer_bound
-        self._pricing, self._powers = Pricing(graph, slot_links), problem.terms.powers
-        self._margin = rounding_factor(problem) * (1 + ORDER_ERROR)
+        self._active_set, self._powers = ActiveSet(graph, slot_links), problem.terms.powers
+        self._blas = ThreadpoolController()
+        self._margin = rounding_factor(problem)
         self._is_whole, self._heaviest = has_whole_degrees(problem), pair_amount(problem)
         sizes, most = [max(limits.min_size, len(limits.contains), 2)], min(limits.max_size, graph.node_count)
         while sizes[-1] <= most:
@@ -56,9 +77,7 @@ class Thresholds:
             low, top, min(int(np.log(top / low) / np.log(_THRESHOLD_RATIO)) + 2, _MOST_COLUMNS)
         )
         load = even_loads(slot_links, np.full(graph.slot_count, FREE, np.int8), 20)
-        self._alone = Greedy(graph.adjacency.slot_layer, graph.layer_count, load, 1.0, True).totals(
-            self._least
-        )
+        self._alone = _largest_sums(graph.adjacency.slot_layer, graph.layer_count, load, self._least)
         """(rows, L) A bound on each layer's edges among the fewest nodes of a row."""
         self._degree = np.bincount(
             graph.adjacency.slot_node, slot_links.degrees(graph.slot_count), graph.node_count
@@ -68,14 +87,13 @@ class Thresholds:
             layers[row] = graph.layer_count - np.searchsorted(
                 np.sort(self._reach(row)), self._thresholds(row)
             )
-        nodes = np.argsort(-self._degree, kind="stable").astype(np.int32)
-        self._first = Guess(nodes, np.ones(min(len(nodes), _FIRST_NODES)))
         self._branches, self._bounds = (
-            [_Branch(limits.state(graph.node_count), layers, [])],
+            [_Branch(limits.state(graph.node_count), layers)],
             [self._bounds_of(layers)],
         )
+        self._solved: list[_Solved] = []
         self.starts: list[Start] = []
-        self.work = 60 * len(slot_links.layer) + len(layers) * (_ROW_WORK + 10 * graph.layer_count)
+        self.work = 60.0 * len(slot_links.layer) + len(layers) * (_ROW_WORK + 10 * graph.layer_count)
 
     def bounds(self) -> Floats:
         """Return, at index j − 1, a bound on the edges per node in the thinnest of any j layers."""
@@ -88,17 +106,20 @@ class Thresholds:
         if column < 0 or not branch.layers[:, column].any():
             return False
         rows = np.flatnonzero(branch.layers[:, column] == branch.layers[:, column].max())
-        row, density = int(rows[len(rows) // 2]), threshold * self._powers[size]
-        tries = branch.tries[row, column] = branch.tries.get((row, column), 0) + 1
-        if tries > _TRIES:
-            return False
-        gap = np.clip(np.log(density / max(branch.relaxed, self._incumbent.scale)), 0, _LARGEST_GAP) / tries
-        guess, relaxed = self._solve(branch, row, max(column - int(50 * gap), 0), gap, tries)
-        branch.relaxed = max(branch.relaxed, relaxed * np.exp(-gap / 2))
+        cell, density = (int(rows[len(rows) // 2]), column), threshold * self._powers[size]
+        with self._blas.limit(limits=1):
+            self._apply_mean(branch, cell)
+            if branch.layers[cell] >= size:
+                tries = branch.tries[cell] = branch.tries.get(cell, 0) + 1
+                if tries > _TRIES:
+                    return False
+                solved = self._solve(branch, [cell, *self._second_cell(branch, cell)], density)
+                if tries == _TRIES or (
+                    solved.effort == len(_STEPS) - 1 and solved.density > _CLOSE * density
+                ):
+                    self._divide(branch, solved.relaxed)
         self._bounds[number] = self._bounds_of(branch.layers)
-        self.work += (300 + len(self._powers)) * len(self._branches)
-        if tries == _TRIES or min(branch.relaxed, relaxed) > _CONVERGED * density:
-            self._divide(number, guess)
+        self.work += (300 + len(self._powers)) * len(self._branches) + branch.layers.size
         return True
 
     def _bounds_of(self, layers: Array) -> Floats:
@@ -116,76 +137,117 @@ class Thresholds:
         reach = np.minimum(self._alone[row] / self._least[row], self._layer_bound)
         return np.asarray(np.minimum(reach, (self._most[row] - 1) * self._heaviest / 2))
 
-    def _divide(self, number: int, guess: Guess) -> None:
+    def _distance(self, rows: Array, columns: Array, cell: _Cell) -> Floats:
+        """Between cells, in the logarithms of size and threshold."""
+        size, threshold = self._least[rows] / self._least[cell[0]], self._grid[columns] / self._grid[cell[1]]
+        return np.asarray(np.hypot(np.log(size), np.log(threshold)))
+
+    def _nearest(self, branch: _Branch, cell: _Cell) -> list[_Solved]:
+        """The solves that hold for the branch, from the nearest to the farthest, and the later first."""
+        states = {id(solved.state): solved.state for solved in self._solved}
+        holds = {key: (branch.state[state == OUT] == OUT).all() for key, state in states.items()}
+        valid = [solved for solved in self._solved[::-1] if holds[id(solved.state)]]
+        rows, columns = np.array([solved.cell for solved in valid], int).reshape(-1, 2).T
+        return [valid[i] for i in np.argsort(self._distance(rows, columns, cell), kind="stable")]
+
+    def _densities(self, branch: _Branch) -> Floats:
+        """(rows, columns − 1) A bound on the density of the sets whose threshold falls in each cell."""
+        return np.asarray(self._powers[branch.layers[:, :-1]] * self._grid[1:])
+
+    def _second_cell(self, branch: _Branch, first: _Cell) -> list[_Cell]:
+        """The highest cell apart from the first, if any is open. A second thread can solve it meanwhile."""
+        rows, columns = np.indices((len(self._least), len(self._grid) - 1), sparse=True)
+        is_apart = self._distance(rows, columns, first) > _APART
+        for _ in range(_TRIES):
+            density = self._densities(branch) * is_apart
+            cell = divmod(int(density.argmax()), density.shape[1])
+            if density[cell] <= self._incumbent.cutoff * _THRESHOLD_RATIO:
+                return []
+            if not self._apply_mean(branch, cell):
+                break
+        return [cell]
+
+    def _divide(self, branch: _Branch, relaxed: Relaxed) -> None:
         """Branch on a node of fractional x and high degree, unless there is none or the tables are many."""
-        branch, nodes = self._branches[number], guess.nodes[: len(guess.x)]
-        score = guess.x * (1 - guess.x) * self._degree[nodes] * (branch.state[nodes] == FREE)
+        nodes, x = relaxed.nodes, np.clip(relaxed.x, 0.01, 0.99)
+        score = x * (1 - x) * self._degree[nodes] * (branch.state[nodes] == FREE)
         if not score.any() or (branch.layers.size + len(branch.state)) * len(self._branches) > _MOST_CELLS:
             return
-        without = _Branch(branch.state.copy(), branch.layers.copy(), branch.guesses, 0.96 * branch.relaxed)
+        without = _Branch(branch.state.copy(), branch.layers.copy())
+        branch.state, branch.tries = branch.state.copy(), {}
         branch.state[nodes[score.argmax()]], without.state[nodes[score.argmax()]] = IN, OUT
         branch.layers[self._most < np.count_nonzero(branch.state == IN)] = 0
-        branch.relaxed, branch.tries = 0.98 * branch.relaxed, {}
+        without.layers[self._least > np.count_nonzero(without.state != OUT)] = 0
         self._branches.append(without)
-        self._bounds.append(self._bounds[number])
-        self._bounds[number] = self._bounds_of(branch.layers)
+        self._bounds.append(self._bounds_of(without.layers))
 
-    def _solve(self, branch: _Branch, row: int, column: int, gap: float, tries: int) -> tuple[Guess, float]:
-        """Lower the cells around this one, and return the density that its relaxation allows.
+    def _solve(self, branch: _Branch, cells: list[_Cell], density: float) -> _Solved:
+        """Lower the cells around these, and return the solve of the first.
 
-        The larger the relative `gap` that is left to close, the more cells the multipliers are made to suit.
+        A solve starts where the nearest one ended, and takes more steps the closer that one came to the
+        `density` that is to be lowered.
         """
-        threshold, size, most = (
-            self._thresholds(row)[column],
-            self._least[row],
-            int(self._most[row] * (1 + gap)),
-        )
-        degree = min(threshold * most, (most - 1) * self._heaviest)
-        limits = Limits(threshold * size, float(size), degree, most - 1.0)
-        layers = self._reach(max(row - int(7 * gap), 0)) >= threshold * (1 - gap / 3)
-        nearest = min(
-            branch.guesses[::-1],
-            key=lambda solved: 3 * abs(solved[0] - row) + abs(solved[1] - column),
-            default=(row, column, self._first),
-        )
-        sweeps, trust = _SWEEPS * (1 if tries < 3 else 2), tries < 3 and bool(branch.guesses)
-        prices, guess, count, work = self._pricing.solve(
-            limits, layers, branch.state, nearest[2], sweeps, trust
-        )
-        branch.guesses = [*branch.guesses[-_KEPT_GUESSES:], (row, column, guess)]
-        self.work += work
+
+        def run(cell: _Cell) -> tuple[int, Relaxed]:
+            (row, column), effort, guess = cell, 1, None
+            for nearest in self._nearest(branch, cell)[:1]:
+                guess, effort = nearest.relaxed.guess, int(nearest.density > _EASY * density)
+                if nearest.density > _CLOSE * density and nearest.state is branch.state:
+                    effort = min(nearest.effort + 1, len(_STEPS) - 1)
+            threshold, size = self._thresholds(row)[column], int(self._least[row] + self._most[row]) // 2
+            layers, steps = self._reach(row) >= threshold * _LAYER_MARGIN, _STEPS[effort]
+            return effort, self._active_set.solve(size, threshold * size, layers, branch.state, guess, steps)
+
+        ends = []
+        for cell, (effort, relaxed) in zip(cells, parallel_map(run, cells), strict=True):
+            self.work += relaxed.work
+            if relaxed.certificate:
+                self._apply(branch, Mean([relaxed.certificate], np.ones(1), branch.state), cell)
+            ends.append(_Solved(cell, branch.state, effort, relaxed, self._densities(branch)[cell]))
+            if len(self._branches) == 1:
+                nodes = relaxed.nodes[: 4 * int(relaxed.guess.size) + _HINTS]
+                self.starts.append(Start(self._incumbent.whole.best_tail(nodes[::-1]), nodes))
+                self._incumbent.offer(self.starts[-1].found)
+        self._solved += [end for end in ends if end.relaxed.certificate]
+        while len(self._solved) > 2 and sum(solved.relaxed.memory for solved in self._solved) > _KEPT_BYTES:
+            del self._solved[0]
+        return ends[0]
+
+    def _apply_mean(self, branch: _Branch, cell: _Cell) -> bool:
+        """Try a mean of the certificates nearest to this cell, which needs no solve. True if it fell."""
+        nearest = (solved.relaxed.certificate for solved in self._nearest(branch, cell)[:_NEIGHBOURS])
+        near, (row, column), before = [one for one in nearest if one], cell, branch.layers[cell]
+        if len(near) > 1:
+            size, threshold = int(self._least[row] + self._most[row] + 1) // 2, self._thresholds(row)[column]
+            weights = best_weights(near, size, threshold, self._reach(row) >= threshold, branch.state)
+            self._apply(branch, Mean(near, weights, branch.state), cell)
+            self.work += _MEAN_WORK + 20 * len(near) * len(branch.state)
+        return bool(branch.layers[cell] < before)
+
+    def _apply(self, branch: _Branch, mean: Mean, cell: _Cell) -> None:
+        """Lower the cells around this one, row by row outwards for as long as some fall."""
+        (row, column), terms = cell, len(mean.terms)
+        width = int(np.clip(_WINDOW_CELLS // len(self._powers), 4, _WINDOW) / terms**0.7) + 1
+        window = np.arange(max(column - width, 0), min(column + width, len(self._grid) - 1))
+        window = window[(abs(window - column) < _NEAR_COLUMNS) | (window % 3 == 0)]
         for rows in (range(row, len(self._least)), range(row - 1, -1, -1)):
             for other in rows:
-                if not (prices and self._apply(branch, prices, other, column)) and abs(other - row) > 2:
+                counts, sizes = branch.layers[other], (self._least[other], self._most[other])
+                is_open = self._powers[counts[window]] * self._grid[window + 1] > self._incumbent.cutoff
+                columns, before = window[is_open], counts.sum()
+                most = mean.most_layers(*sizes, self._thresholds(other)[columns], self._reach(other))
+                counts[columns] = np.minimum(counts[columns], most)
+                counts[:] = np.minimum.accumulate(counts)
+                self.work += (
+                    _ROW_WORK + (6 + 2 * terms) * len(columns) * len(self._powers) + 8 * len(branch.state)
+                )
+                if counts.sum() == before and (other != row or terms > 1):
                     break
-        if len(self._branches) == 1:
-            self.starts.append(Start(self._incumbent.whole.best_tail(guess.nodes[::-1]), guess.nodes))
-            self._incumbent.offer(self.starts[-1].found)
-        return guess, threshold * self._powers[int(np.fmin(count, branch.layers[row, column]))]
 
-    def _apply(self, branch: _Branch, prices: Prices, row: int, column: int) -> bool:
-        """Lower a row's cells near `column` to the layers whose costs the loads can pay. True if any fell."""
-        least, most, counts = self._least[row], self._most[row], branch.layers[row]
-        width = int(np.clip(_WINDOW_CELLS // len(self._powers), 4, _WINDOW))
-        columns = np.arange(max(column - width, 0), min(column + width, len(counts) - 1))
-        is_open = self._powers[counts[columns]] * self._grid[columns + 1] > self._incumbent.cutoff
-        columns = columns[is_open & ((abs(columns - column) < _NEAR_COLUMNS) | (columns % 3 == 0))]
-        if not len(columns):
-            return False
-        threshold, is_held = self._thresholds(row)[columns], branch.state == IN
-        cost = prices.edge_costs.totals(threshold * least, prices.layer_price) / least
-        cost[self._reach(row) < threshold[:, None]] = np.inf
-        # The largest mean load is convex in the degree, so its chords lie above it.
-        degree = np.minimum(threshold * most, (most - 1) * self._heaviest)
-        degrees = np.unique(degree[np.arange(5) * (len(degree) - 1) // 4])
-        load, held = prices.loads(most - 1, degrees), np.count_nonzero(is_held)
-        free = -np.sort(-load[:, ~is_held], axis=1)[:, :most]
-        total = np.cumsum(np.hstack([load[:, is_held].sum(axis=1, keepdims=True), free]), axis=1)
-        sizes = np.arange(max(least, held), most + 1)
-        mean = np.interp(degree, degrees, (total[:, sizes - held] / sizes).max(axis=1))[:, None]
-        is_too_dear = np.cumsum(np.sort(cost, axis=1), axis=1) > mean * self._margin + 1e-300
-        before = counts.sum()
-        counts[columns] = np.minimum(counts[columns], np.count_nonzero(~is_too_dear, axis=1))
-        counts[:] = np.minimum.accumulate(counts)
-        self.work += _ROW_WORK + 4 * cost.size + 4 * load.size
-        return bool(counts.sum() < before)
+
+def _largest_sums(group: Array, count: int, value: Floats, sizes: Array) -> Floats:
+    """(sizes, groups) The sums of each group's largest values, for ascending `sizes`."""
+    order = np.lexsort((-value, group))
+    rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])
+    cell = np.searchsorted(sizes, rank, side="right") * count + group[order]
+    return np.bincount(cell, value[order], (len(sizes) + 1) * count).reshape(-1, count)[:-1].cumsum(axis=0)

@@ -7,10 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from app.core.densest import Constraints, Found, Problem, prices, thresholds
+from app.core.densest import Constraints, Found, Problem, active_set, thresholds
 from app.core.densest.incumbent import Incumbent
 from app.core.densest.mixing import Links
-from app.core.densest.prices import ORDER_ERROR, Greedy
 from app.core.densest.problem import IN, OUT
 from app.core.densest.thresholds import Thresholds
 from app.core.graph import Weights
@@ -46,12 +45,15 @@ def lower_and_check(problem, constraints, graph, sets, sizes):
     return table, fullest.max(axis=0)
 
 
-@given(dense_cases(["ml"], max_layers=6), st.sampled_from([1.07, 1.7]), st.booleans(), st.booleans())
+@given(dense_cases(["ml"], max_layers=6), st.sampled_from([1.04, 1.7]), st.booleans(), st.booleans())
 def test_no_set_has_more_layers_than_its_cells_allow(case, size_ratio, branches_at_once, few_active):
-    spare, first = (-2, 2) if few_active else (10, 200)
-    settings = {"_SIZE_RATIO": size_ratio, "_CONVERGED": 0.96 * (not branches_at_once), "_FIRST_NODES": first}
-    sizes = np.arange(10) // 2 % case.graph.layer_count + 1
-    with patch.multiple(thresholds, **settings), patch.object(prices, "_SPARE_NODES", spare):
+    table = {"_SIZE_RATIO": size_ratio} | ({"_STEPS": (40, 40), "_CLOSE": 0} if branches_at_once else {})
+    few = {"_SPARE_NODES": -2, "_FIRST_NODES": -1, "_ACTIVE": 3, "MATRIX_NODES": 3, "MATRIX_LAYERS": 2}
+    sizes = np.arange(8) // 2 % case.graph.layer_count + 1
+    with (
+        patch.multiple(thresholds, **table),
+        patch.multiple(active_set, **few if few_active else {"_CAP": 1.0}),
+    ):
         lower_and_check(case.problem, case.constraints, case.graph, list(case.density), sizes)
 
 
@@ -66,15 +68,13 @@ def test_branching_brings_the_table_down_to_the_true_thresholds(fill, seed):
     assert table.bounds()[11] <= 1.011 * true[11]
 
 
-@pytest.mark.parametrize("highest", [False, True])
-def test_greedy_totals_are_those_of_a_sort(highest):
-    rng = np.random.default_rng(0)
-    group, value, weight = rng.integers(0, 4, 60), 10.0 ** rng.uniform(-30, 30, 60), rng.integers(1, 4, 60)
-    value[:30] = 1 + 1e-7 * rng.random(30)
-    totals = Greedy(group, 5, value, weight.astype(float), highest).totals(np.arange(80))
+def test_largest_sums_are_those_of_a_sort():
+    rng, sizes = np.random.default_rng(0), np.array([1, 2, 5, 9, 40])
+    group, value = rng.integers(0, 4, 60), 10.0 ** rng.uniform(-30, 30, 60)
+    sums = thresholds._largest_sums(group, 5, value, sizes)
     for number in range(5):
-        units = sorted(np.repeat(value[group == number], weight[group == number]), reverse=highest)
-        assert totals[:, number] == pytest.approx([sum(units[:i]) for i in range(80)], ORDER_ERROR / 4, 0)
+        descending = sorted(value[group == number], reverse=True)
+        assert sums[:, number] == pytest.approx([sum(descending[:size]) for size in sizes], 1e-12, 0)
 
 
 def test_a_row_of_many_sizes_allows_the_degree_of_its_largest():
