@@ -9,7 +9,7 @@ from app.core.densest.loads import Relaxation, minimize_excess, rounding_factor,
 from app.core.densest.problem import FREE, IN, OUT
 
 _BRANCH_WORK = 20_000
-_SHARE, _LEAST_GAP, _FEW_BRANCHES = 0.7, 0.002, 8
+_SHARE, _RETREAT, _LEAST_GAP, _FEW_BRANCHES = 0.7, 0.35, 0.002, 8
 
 _Branch = tuple[Array, Floats]
 """The nodes' states, and the momentum with which the parent's relaxation ended."""
@@ -31,16 +31,16 @@ class Tree:
         self._open: list[_Branch] = []
         self._level, self._share, self._branches = 0.0, _SHARE, 0
 
-    def lower(self, bound: float, incumbent: Incumbent, budget: float, least_share: float = 0.0) -> float:
+    def lower(self, bound: float, incumbent: Incumbent, budget: float, share: float = 0.0) -> float:
         """Begin or resume one search, and return its level if it ends within `budget`, or else `bound`.
 
         No feasible set of the subproblem is denser than both the result and the incumbent.
 
         Args:
-            least_share: The level keeps at least this share of the gap, unless little would be left of it.
+            share: If given, a new level keeps this share of the gap, unless little would be left of it.
         """
         if not self._open:
-            gap = max(self._share, least_share) * (bound - incumbent.cutoff)
+            gap = (share or self._share) * (bound - incumbent.cutoff)
             least = max(_LEAST_GAP, 1 / len(self._degree)) * incumbent.scale
             self._level = incumbent.cutoff + gap if least < gap < np.inf else 0.0
             self._open, self._branches = [self._root], 0
@@ -53,6 +53,11 @@ class Tree:
             return bound
         self._share = self._share**2 if self._branches <= _FEW_BRANCHES else min(2 * self._share, _SHARE)
         return min(self._level, bound)
+
+    def raise_level(self, bound: float, incumbent: Incumbent) -> None:
+        """Move an unfinished search's level towards `bound`. What it has ruled out stays so."""
+        level = max(self._level, incumbent.cutoff)
+        self._level = level + _RETREAT * (bound - level)
 
     def _propagate(self, state: Array) -> bool:
         """Fix to `OUT` the nodes that a feasible set cannot add. False if the branch has no such set."""

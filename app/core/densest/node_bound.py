@@ -15,7 +15,7 @@ _FEWEST_ROUNDS, _WORK_PER_ROUND = 48, 1e6
 _PEELS, _PEELED_NODES, _PEELED_EDGES = 6, 3000, 400_000
 _EFFORT, _MOST_EFFORT, _WORK_PER_EDGE = 3, 4, 900
 _SIZE_EFFORT, _MOST_SIZE_EFFORT, _SIZE_WORK_PER_EDGE, _WIDE_GAP = 3.5, 8, 1500, 1.05
-_FIRST_SHARE, _LAST_SHARE, _MARGIN, _GROWTH = 0.8, 0.97, 1.5, 3.5
+_FIRST_SHARE, _BOLDEST, _LAST_SHARE, _MARGIN, _GROWTH, _PATIENCE = 0.8, 0.5, 0.93, 1.5, 3.5, 0.86
 
 
 class NodeBound:
@@ -57,11 +57,25 @@ class NodeBound:
         ]
 
     def prove(self, budget: float) -> None:
-        """The work of a search grows as a power of 1 ÷ gap, so each level is one that the rest can afford."""
-        incumbent, relaxation, share = self._incumbent, self._relaxation, _FIRST_SHARE
-        while self.bound > incumbent.cutoff and share < _LAST_SHARE and not incumbent.timed_out:
-            before = relaxation.work
-            self.bound = self._tree.lower(self.bound, incumbent, budget, share)
-            spent = relaxation.work - before
-            budget -= spent
-            share = (_MARGIN * spent / budget) ** (1 / _GROWTH) if budget > 0 else 1.0
+        """Without a deadline there is no later call, so each level is one that the work left can prove.
+
+        The work of a search grows as a power of 1 ÷ gap. The first is too short to judge a long step by.
+        """
+        incumbent, relaxation, tree = self._incumbent, self._relaxation, self._tree
+        is_last, end = incumbent.deadline == np.inf, relaxation.work + budget
+        share, searches = _FIRST_SHARE if is_last else 0.0, 0
+        while self.bound > incumbent.cutoff and relaxation.work < end and not incumbent.timed_out:
+            start, before = relaxation.work, self.bound
+            while self.bound == before and relaxation.work < end and not incumbent.timed_out:
+                self.bound = tree.lower(before, incumbent, _PATIENCE * (end - relaxation.work), share)
+                if is_last and self.bound == before:
+                    tree.raise_level(before, incumbent)
+            searches += 1
+            affordable = (_MARGIN * (relaxation.work - start) / max(end - relaxation.work, 1)) ** (
+                1 / _GROWTH
+            )
+            share = (
+                affordable if is_last and affordable > (_FIRST_SHARE if searches < 2 else _BOLDEST) else 0.0
+            )
+            if share > _LAST_SHARE:
+                return

@@ -92,6 +92,8 @@ def test_branching_reaches_the_optimum_without_rounding(case, share):
 
     with patch.object(Subproblem, "best_tail", only_leaves):
         tree, bound = Tree(relaxation_of(case, incumbent)), 1.5 * case.optimum
+        bound = tree.lower(bound, incumbent, 1, share=0.1)
+        tree.raise_level(bound, incumbent)
         while bound > incumbent.cutoff:
             bound = tree.lower(bound, incumbent, 1e5)
             assert max(bound, incumbent.cutoff) >= case.optimum
