@@ -78,12 +78,21 @@ def samples_more_than(graph: Multiplex, count: int, progress: Progress, overlapp
             sizes = np.bincount(slot_layer[inside[slot_node]], minlength=graph.layer_count)
         chosen = np.sort(rng.choice(np.argsort(-sizes, kind="stable")[:pool], sampled, replace=False))
         sample = graph.with_layers([graph.layers[layer] for layer in chosen])
+        if overlapping and not graph.weighted and not samples and not _repeats_edges(sample):
+            return False
         identity = identity_summarizer(sample)
         problem = Problem(sample, Weights.of(sample), identity, search_order(sample, identity), ())
         search = Search(problem, count // 4, Progress(), seen)
         search.run()
         distinct, listed, samples = int(np.count_nonzero(seen.cells)), listed + search.core_count, samples + 1
     return distinct > count
+
+
+def _repeats_edges(graph: Multiplex) -> bool:
+    """Whether the layers share many edges. If not, the whole search lists cores as fast as samples do."""
+    source, target, _ = graph.edges()
+    pairs = np.sort(source.astype(np.int64) << 32 | target)
+    return bool(3 * np.count_nonzero(pairs[1:] == pairs[:-1]) >= len(pairs))
 
 
 def _count_witnesses(
