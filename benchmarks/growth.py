@@ -26,7 +26,7 @@ from app.store.workers import check_memory
 from benchmarks.memory import status_bytes
 from benchmarks.parts import write_rows
 from benchmarks.report import Options, Section, table
-from benchmarks.shapes import SHAPES
+from benchmarks.shapes import SHAPES, ten_copies
 
 JOBS: dict[str, dict[str, Any]] = {name: {"kind": name} for name in registry.KINDS} | {
     "community": {"kind": "community", "nodes": ["1"]},
@@ -120,7 +120,7 @@ def _prepared(job: str, graph: Multiplex) -> tuple[Multiplex, dict[str, Any]]:
 
 
 def _costs(
-    jobs: Sequence[str], shapes: Sequence[str], edges: int, limit: int
+    jobs: Sequence[str], shapes: Sequence[str], edges: int, limit: int, copies: bool = False
 ) -> Iterator[tuple[str, str, tuple[Cost, Cost] | str]]:
     for job in jobs:
         # Load the kernels before any fork. `compare` starts JAX, which does not survive one.
@@ -131,6 +131,8 @@ def _costs(
             registry.run(graph, registry.parse(fields), Progress())
     for shape in shapes:
         small, large = SHAPES[shape](edges), SHAPES[shape](10 * edges)
+        if copies:
+            large = ten_copies(small, own_layers=large.layer_count > small.layer_count)
         for job in jobs:
             seconds = limit * (_COMPARE_FACTOR if job == "compare" else 1)
             first = cost(*_prepared(job, small), seconds)
@@ -170,16 +172,17 @@ def main() -> None:
     parser.add_argument("--edges", type=int, default=100_000, help="the smaller size")
     parser.add_argument("--limit", type=int, default=_LIMIT, help="CPU seconds for one run")
     parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--copies", action="store_true", help="the larger graph is ten copies of the smaller")
     parser.add_argument("--write", action="store_true", help="rewrite these jobs' rows in the docs")
     given = parser.parse_args()
     jobs, shapes = given.jobs.split(","), given.shapes.split(",")
     if unknown := (set(jobs) - set(JOBS)) | (set(shapes) - set(SHAPES)):
         parser.error(f"unknown job or shape: {', '.join(sorted(unknown))}")
-    if given.write and (set(shapes) != set(SHAPES) or given.edges != 100_000):
-        parser.error("--write needs all shapes, at the default size")
+    if given.write and (set(shapes) != set(SHAPES) or given.edges != 100_000 or given.copies):
+        parser.error("--write needs all shapes, at the default size and without --copies")
     set_thread_count(given.threads)
     found: dict[str, dict[str, tuple[Cost, Cost] | str]] = {job: {} for job in jobs}
-    for job, shape, costs in _costs(jobs, shapes, given.edges, given.limit):
+    for job, shape, costs in _costs(jobs, shapes, given.edges, given.limit, given.copies):
         line = found[job][shape] = costs
         if not isinstance(costs, str):
             (small, large), (seconds, memory) = costs, _ratios(*costs)

@@ -121,6 +121,14 @@ def _power_law(m: int) -> Multiplex:
     return _graph(*power_law_edges(m // 10, 2, m))
 
 
+def ten_copies(graph: Multiplex, own_layers: bool) -> Multiplex:
+    """Disjoint copies with their nodes shuffled: ten times the work for a peel, and as little locality."""
+    (source, target, layer), copy = graph.edges(), np.arange(10)[:, None]
+    number = np.random.default_rng(0).permutation(10 * graph.node_count)
+    source, target = (number[end + copy * graph.node_count].ravel() for end in (source, target))
+    return _graph(source, target, (layer + copy * graph.layer_count * own_layers).ravel())
+
+
 SHAPES: dict[str, Callable[[int], Multiplex]] = {
     "path": _path,
     "stars": _stars,
