@@ -6,7 +6,8 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 PACKAGES = {f"app.core.{path.parent.name}" for path in (ROOT / "app/core").glob("*/__init__.py")}
 PUBLIC_MODULES = {
-    f"app.core.runtime.{name}" for name in ("int32x16", "uint8x64", "float32x16", "float64x16", "prefetching")
+    f"app.core.runtime.{name}"
+    for name in ("int32x16", "uint8x64", "float32x16", "float32_rows", "float64x16", "prefetching")
 }
 """Parts of inner loops. The short names of vector instructions (`load`, `plus`) need their module."""
 

@@ -27,7 +27,7 @@ class Guess(NamedTuple):
 
     items: Int64s
     point: Point
-    size: float
+    size: int
     edges: float
 
 

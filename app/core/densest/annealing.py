@@ -15,13 +15,8 @@ from app.core.runtime import no_alloc, parallel_map
 _TEMPERATURES = (0.1, 0.03, 0.15, 0.07)
 _COOLING = 0.04
 _SMOOTHING = 100.0
-_THRESHOLD_PLANS = (
-    (0.2, 0.3, 1.0, False),
-    (0.2, 0.3, 0.7, False),
-    (0.2, 0.5, 1.6, True),
-    (0.25, 0.3, 1.0, False),
-    (0.2, 0.45, 1.2, True),
-)
+THRESHOLD_PLANS = [(0.2, 0.3, width, False) for width in (0.3, 0.6, 1.0)]
+THRESHOLD_PLANS += [(0.18, 0.45, width, True) for width in (0.18, 0.3, 0.3, 0.6, 1.2)]
 """The first temperature, the cooling, the width as a share of the threshold, and whether widths adapt."""
 _SWEEPS = 3000
 _LONGEST_RUN = 3e7
@@ -33,11 +28,18 @@ _JACCARD = 0.9
 
 def search(starts: Sequence[Start], incumbent: Incumbent, budget: float) -> None:
     """Improve the incumbent, with `budget` units of work in all."""
+    starts = [start._replace(threshold=0.0) for start in starts]
     for chains, share in _STAGES:
         chosen = _dissimilar(starts, share, chains)
         if share:
             chosen = [chosen[turn % len(chosen)] for turn in range(chains)]
         starts = anneal(chosen, incumbent, budget / len(_STAGES) / chains)
+
+
+def densest(starts: Sequence[Start], count: int) -> list[Found]:
+    """Return the sets of the `count` highest distinct densities."""
+    by_density = {start.found.density: start.found for start in starts}
+    return [by_density[density] for density in sorted(by_density, reverse=True)[:count]]
 
 
 def feasible(starts: Sequence[Start], incumbent: Incumbent) -> list[Start]:
@@ -86,8 +88,8 @@ def _run(incumbent: Incumbent, start: Start, nodes: Int32s, turn: int, budget: f
     graph, count, density = problem.graph, len(nodes), incumbent.scale / factor
     hottest, cooling, width, adapts = _TEMPERATURES[turn % len(_TEMPERATURES)], _COOLING, 0.0, False
     if start.threshold:
-        hottest, cooling, width, adapts = _THRESHOLD_PLANS[start.schedule % len(_THRESHOLD_PLANS)]
-        width *= start.threshold
+        hottest, cooling, width, adapts = THRESHOLD_PLANS[start.schedule]
+        width = max(width * start.threshold, 0.0 if graph.weighted else 2.0)
     elif problem.objective == "common" and graph.layer_count > 1:
         width = (
             max(_SMOOTHING, len(start.found.nodes) / 2.5)

@@ -23,7 +23,7 @@ from app.core.tolerance import with_tolerance
 _SWEEPS, _ROUNDS, _EXPANSIONS = 40, (100, 300), 4
 _ACTIVE = 0.8
 MANY_LAYERS = 12
-_FEWEST_SOLVES = 4
+_FEWEST_SOLVES, _ROUNDED = 4, 200
 _FAMILY_WORK = 40_000
 _EFFORT, _NEAR, _RESOLUTION = 2, 1.1, 1.012
 _EFFORT_BY_EDGES = (0, 3500, 500_000, 2.5e9), (0.5, 5, 5, 2.5e4)
@@ -102,8 +102,9 @@ class LayerSets:
         for family, _ in self._starts:
             self._rebound(family)
         self._starts = [entry for entry in self._starts if -entry[0].key > self._incumbent.cutoff]
-        starts = [start for _, start in self._starts] + (self._thresholds.starts if self._thresholds else [])
-        return sorted(starts, key=lambda start: -start.found.density)[:16]
+        starts = sorted((start for _, start in self._starts), key=lambda start: -start.found.density)[:16]
+        cells = self._thresholds.starts[-_ROUNDED:] if self._thresholds else []
+        return starts + [start for bound, start in cells if bound > self._incumbent.cutoff]
 
     def tighten(self, budget: float) -> None:
         """Take the family with the highest bound, and solve a relaxation for it or branch on a layer.
@@ -149,7 +150,8 @@ class LayerSets:
         """Branch on the nodes, as long as a single set of layers has the highest bound."""
         if self._thresholds and not self._enumeration and self._open and self._open[0].is_large:
             more = min(_FAR_EFFORT * self._allowed, max(self._allowed, _MOST_WORK))
-            self._lower(self._work + more, budget, _FAR)
+            singles = max([0.0, *(-family.key for family in self._single)]) / self._incumbent.scale
+            self._lower(self._work + more, budget, max(_FAR, singles))
         if self._enumeration:
             if self._enumeration.grow(budget):
                 self._open, self._single = [], []

@@ -170,11 +170,7 @@ def _improve(
             report("searching")
             restarts = anneal([Start(cores[0])] * 2, incumbent, factor * _SEARCH_WORK / 32)
             starts = [*feasible(proof.starts(), incumbent), *first, *restarts]
-            is_limited = (
-                problem.objective == "ml" and incumbent.constraints.max_size < problem.graph.node_count
-            )
-            if problem.graph.layer_count > MANY_LAYERS or is_limited:
-                starts += search_layers(starts, incumbent, factor * _SEARCH_WORK)
+            starts += search_layers(starts, incumbent, factor * _SEARCH_WORK)
             size = np.clip(len(incumbent.best.nodes) / _LARGE_SET, 1, 2)
             search([*starts, Start(incumbent.best)], incumbent, factor * size * _SEARCH_WORK)
         most_edges = factor * _SMALL_GRAPH * (1 if problem.by_node else 10)

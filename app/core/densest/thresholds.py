@@ -92,7 +92,7 @@ class Thresholds:
             [self._bounds_of(layers)],
         )
         self._solved: list[_Solved] = []
-        self.starts: list[Start] = []
+        self.starts: list[tuple[float, Start]] = []
         self.work = 60.0 * len(slot_links.layer) + len(layers) * (_ROW_WORK + 10 * graph.layer_count)
 
     def bounds(self) -> Floats:
@@ -204,14 +204,20 @@ class Thresholds:
             if relaxed.certificate:
                 self._apply(branch, Mean([relaxed.certificate], np.ones(1), branch.state), cell)
             ends.append(_Solved(cell, branch.state, effort, relaxed, self._densities(branch)[cell]))
-            if len(self._branches) == 1:
-                nodes = relaxed.nodes[: 4 * int(relaxed.guess.size) + _HINTS]
-                self.starts.append(Start(self._incumbent.whole.best_tail(nodes[::-1]), nodes))
-                self._incumbent.offer(self.starts[-1].found)
+            if ends[-1].density > self._incumbent.cutoff:
+                self._round(relaxed, ends[-1].density)
         self._solved += [end for end in ends if end.relaxed.certificate]
         while len(self._solved) > 2 and sum(solved.relaxed.memory for solved in self._solved) > _KEPT_BYTES:
             del self._solved[0]
         return ends[0]
+
+    def _round(self, relaxed: Relaxed, density: float) -> None:
+        """Keep the nodes of the largest x as a start for the solve's threshold, with the cell's bound."""
+        size, whole = relaxed.guess.size, self._incumbent.whole
+        nodes = relaxed.nodes[: 4 * size + _HINTS]
+        self._incumbent.offer(whole.best_tail(nodes[::-1]))
+        found = whole.best_tail(nodes[:size][::-1], size)
+        self.starts.append((density, Start(found, nodes, threshold=relaxed.guess.edges)))
 
     def _apply_mean(self, branch: _Branch, cell: _Cell) -> bool:
         """Try a mean of the certificates nearest to this cell, which needs no solve. True if it fell."""
