@@ -8,7 +8,7 @@ from app.core.arrays import Array, Floats, Int32s, Int64s
 from app.core.densest.problem import FREE, IN, OUT, Terms, amount_of, gain
 from app.core.runtime import no_alloc
 
-_MANY_SLOTS, _MANY_THRESHOLDS = 16, 2000
+_MANY_SLOTS, _MANY_THRESHOLDS, _SHELL_SORT_FROM = 16, 2000, 400
 _BELOW, _ABOVE = 1 - 1e-15, 1 + 1e-12
 
 
@@ -114,6 +114,23 @@ def _sort_slot(dual: Multipliers, state: Array, s: int, scratch: Scratch, base: 
 
 
 @no_alloc.inline
+def _sort_by_ratio(order: Int32s, ratio: Floats, count: int) -> int:
+    """Sort the first `count` slots, and return the moves. Insertion suits the nearly sorted, but not many."""
+    gap, moves = np.uint64(1), 0
+    while count > _SHELL_SORT_FROM and 6 * np.int64(gap) < count:
+        gap = np.uint64(3) * gap + np.uint64(1)
+    while gap > 0:
+        for at in range(gap, np.uint64(count)):
+            slot, key, j = order[at], ratio[at], np.uint64(at)
+            while j >= gap and ratio[j - gap] > key:
+                order[j], ratio[j] = order[j - gap], ratio[j - gap]
+                j, moves = j - gap, moves + 1
+            order[j], ratio[j] = slot, key
+        gap //= np.uint64(3)
+    return moves
+
+
+@no_alloc.inline
 def _reach(dual: Multipliers, scratch: Scratch, s: int, base: int, count: int) -> float:
     """The degree that the first `count` ≥ 1 half-edges of slot `s` give."""
     return scratch.reach[dual.slot_start[s] - base + count - 1] if len(dual.amount) else float(count)
@@ -166,13 +183,8 @@ def _solve_node(
             if is_weighted and key > 0:
                 had, key = (scratch.reach[e - base - 1], cost[e - base - 1]) if need[i] > 1 else (0.0, 0.0)
                 key += dual.multiplier[e] * max(least / terms.scale[first + i] * _BELOW - had, 0.0)
-            key /= terms.weight[first + i]
-            j = np.uint64(at)
-            while j > 0 and ratio[j - np.uint64(1)] > key:
-                order[j], ratio[j] = order[j - np.uint64(1)], ratio[j - np.uint64(1)]
-                j -= np.uint64(1)
-            order[j], ratio[j] = i, key
-            work += 2 + (at - np.int64(j)) // 8
+            ratio[at] = key / terms.weight[first + i]
+        work += 2 * active + _sort_by_ratio(order, ratio, active) // 8
         # Each slot of T takes a degree of t ÷ scale out of the node's cap.
         lowest, most = value if is_weighted or is_coarse or len(terms.powers) == 0 else least, np.inf
         if lowest > 0 and dual.node_cap[u] < np.inf:

@@ -130,3 +130,14 @@ def test_the_sets_of_layers_hide_no_optimum(case, share):
         proof.tighten(1e6)
         proof.prove(1e6)
     assert incumbent.best.density == pytest.approx(case.optimum, rel=1e-10)
+
+
+def test_nodes_in_a_thousand_layers_get_a_bound_that_holds():
+    graph = random_graph(6, 1000, 0.25, 0)
+    stored = graphs.multiplex(graph)
+    problem = Problem(stored, Weights.of(stored), "multiplex", 1.0)
+    optimum = max(problem.found(np.array(nodes)).density for nodes in naive.subsets(range(6)))
+    proof = NodeBound(Incumbent(problem, problem.found(np.arange(2))))
+    with patch.object(Incumbent, "offer"):
+        proof.tighten(1e6)
+    assert optimum <= proof.bound <= 1.1 * optimum
