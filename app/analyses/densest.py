@@ -32,7 +32,6 @@ from app.core.densest import (
     node_terms,
     score_wfirmcores,
     solve,
-    table_memory,
     tied_rows,
 )
 from app.core.errors import InputError
@@ -305,7 +304,7 @@ def _memory(graph: GraphInfo, spec: DensestSpec) -> int:
     per_edge += 40 * graph.weighted + 80 * spec.connected
     own = per_edge * graph.edge_count + per_slot * graph.max_slot_count + per_node * graph.node_count
     if spec.objective in ("ml", "common") and (spec.max_size or graph.layer_count > MANY_LAYERS):
-        own += table_memory(graph.node_count, graph.layer_count, graph.edge_count)
+        own += 25 * graph.edge_count + 4000 * graph.layer_count + 10**7
     if spec.count > 1 or spec.connected:
         own += 2 * graph.memory
     if spec.summarizer is None:

@@ -17,4 +17,3 @@ from app.core.densest.layer_sets import MANY_LAYERS
 from app.core.densest.problem import Found, Objective, Problem
 from app.core.densest.solver import Answer, Effort, Method, solve
 from app.core.densest.tails import tail_densities
-from app.core.densest.thresholds import table_memory

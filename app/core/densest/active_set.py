@@ -10,12 +10,14 @@ from app.core.densest.mixing import Links, Pairs, even_loads
 from app.core.densest.problem import IN, OUT
 from app.core.densest.semidefinite import Instance, Point, relax
 from app.core.graph import Multiplex
+from app.core.memory import require_more_memory
 from app.core.runtime import float32_rows
 
-MATRIX_NODES, MATRIX_LAYERS = 2000, 1300
-"""The most rows that the matrix has for each."""
+KEPT_BYTES = 40_000_000
+"""What the results of earlier solves may take."""
 
-_ROWS_PER_STEP, _FIRST_NODES, _SPARE_NODES = 6, 600, 100
+_MATRIX_NODES, _MATRIX_LAYERS = 2000, 1300
+_ROWS_PER_STEP, _FIRST_NODES, _SPARE_NODES, _MOST_SPARE_NODES = 6, 600, 100, 20_000
 _ACTIVE, _REPEAT_BELOW = 0.75, 0.97
 _FEWEST_STEPS, _MOST_VISITS = 60, 1e8
 _CAP, _NEW_X, _NOISE = 2.0, 0.003, 0.1
@@ -69,7 +71,10 @@ class ActiveSet:
         is_inner = active[graph.adjacency.slot_node] & layers[graph.adjacency.slot_layer]
         inner = np.flatnonzero(is_inner[links.source] & is_inner[links.target])
         items, count = np.r_[np.flatnonzero(layers), first + nodes], np.count_nonzero(layers)
-        rows = min(_ROWS_PER_STEP * steps + 2 * size, MATRIX_NODES)
+        rows = min(_ROWS_PER_STEP * steps + 2 * size, _MATRIX_NODES)
+        matrix = min(rows, len(nodes)) + min(count, _MATRIX_LAYERS)
+        # Two solves may run at once.
+        require_more_memory(2 * (8 * matrix**2 + 1200 * len(items) + 200 * len(inner)) + KEPT_BYTES)
         instance = self._instance(items, inner, rows, edges, state)
         point = _starting_point(instance, items, size, edges, guess)
         steps = min(steps, max(int(_MOST_VISITS / (len(inner) + 1)), _FEWEST_STEPS))
@@ -81,7 +86,7 @@ class ActiveSet:
             certificate.loads[:, items] = loads
         x = np.nan_to_num(np.square(point.vectors[count:]).sum(axis=1, dtype=float))
         order, pairs = np.argsort(-x, kind="stable"), instance.ends.shape[1] + instance.matrix_pairs
-        work = _SOLVE_WORK + 30 * len(links.layer) + 30 * len(state) + instance.in_matrix.sum() ** 3 / 200
+        work = _SOLVE_WORK + 30 * len(links.layer) + 30 * len(state) + matrix**3 / 200
         work += (steps + 10) * (0.8 * len(inner) + pairs + 20 * len(items))
         guess = Guess(items, point._replace(vectors=point.vectors.astype(np.float16)), size, edges)
         return Relaxed(certificate, guess, nodes[order], x[order], work)
@@ -105,14 +110,15 @@ class ActiveSet:
             if np.count_nonzero(inside) >= _REPEAT_BELOW * before:
                 break
         nodes = np.flatnonzero(inside) if inside.any() else np.flatnonzero(state != OUT)[:1]
-        return nodes[np.argsort(-degree[nodes] * (x[nodes] + _NEW_X), kind="stable")].astype(np.int32)
+        order = np.lexsort((-degree[nodes] * (x[nodes] + _NEW_X), state[nodes] != IN))
+        return nodes[order[: np.count_nonzero(state == IN) + 2 * size + _MOST_SPARE_NODES]].astype(np.int32)
 
     def _instance(self, items: Int64s, inner: Int64s, rows: int, edges: float, state: Array) -> Instance:
         """The edges `inner` among the `items`. The first `rows` nodes are in the matrix."""
         graph, links, first = self._graph, self._links, self._graph.layer_count
         number, layers = np.zeros(first + graph.node_count, np.uint32), items[items < first]
         number[items], position = np.arange(len(items)), np.arange(len(items)) - len(layers)
-        in_matrix = (position >= -MATRIX_LAYERS) & (position < rows)
+        in_matrix = (position >= -_MATRIX_LAYERS) & (position < rows)
         # A pair of a node and a layer is a slot. Pairs of two nodes are numbered after the slots.
         pairs = np.array([links.source[inner], links.target[inner], graph.slot_count + self._pair[inner]])
         is_used = np.zeros(graph.slot_count + len(self._pairs), np.bool_)

@@ -7,7 +7,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from app.core.arrays import Array, Floats
-from app.core.densest.active_set import MATRIX_LAYERS, MATRIX_NODES, ActiveSet, Relaxed
+from app.core.densest.active_set import KEPT_BYTES, ActiveSet, Relaxed
 from app.core.densest.counting import Mean, best_weights
 from app.core.densest.incumbent import Incumbent, Start
 from app.core.densest.loads import has_whole_degrees, pair_amount, rounding_factor
@@ -21,16 +21,7 @@ _WINDOW, _WINDOW_CELLS, _NEAR_COLUMNS = 60, 200_000, 12
 _MOST_CELLS, _NEIGHBOURS, _LAYER_MARGIN, _HINTS = 5e6, 8, 0.8, 1000
 _ROW_WORK, _MEAN_WORK = 60_000, 1e6
 
-_KEPT_BYTES = 40_000_000
-"""The oldest solves are dropped beyond this, all but the last two."""
-
 _Cell = tuple[int, int]
-
-
-def table_memory(nodes: int, layers: int, edges: int) -> int:
-    """Return the bytes that `Thresholds` needs, with two solves at once."""
-    rows = min(nodes, MATRIX_NODES) + min(layers, MATRIX_LAYERS)
-    return 16 * rows**2 + 200 * edges + 4000 * layers + min(_KEPT_BYTES, 10**5 * (nodes + layers)) + 10**7
 
 
 class _Solved(NamedTuple):
@@ -207,7 +198,7 @@ class Thresholds:
             if ends[-1].density > self._incumbent.cutoff:
                 self._round(relaxed, ends[-1].density)
         self._solved += [end for end in ends if end.relaxed.certificate]
-        while len(self._solved) > 2 and sum(solved.relaxed.memory for solved in self._solved) > _KEPT_BYTES:
+        while len(self._solved) > 2 and sum(solved.relaxed.memory for solved in self._solved) > KEPT_BYTES:
             del self._solved[0]
         return ends[0]
 

@@ -47,7 +47,7 @@ def relax_at_random(instance, size, point, steps):
 @given(dense_cases(["ml"], max_layers=5), st.integers(2, 5), st.integers(1, 60), st.booleans(), st.booleans())
 def test_a_certificate_holds_for_every_set_whatever_the_multipliers(case, size, steps, at_random, small):
     fullest = layer_edges(case.graph, range(case.graph.n)).max()
-    settings = {"relax": relax_at_random if at_random else relax, "MATRIX_NODES": 3 if small else 99}
+    settings = {"relax": relax_at_random if at_random else relax, "_MATRIX_NODES": 3 if small else 99}
     with patch.multiple(active_set, **settings), np.errstate(all="ignore"):
         certificate = solve(case.problem.graph, size, fullest / 3 or 1.0, steps).certificate
     assert least_slack(certificate, case.graph) >= 0

@@ -48,7 +48,14 @@ def lower_and_check(problem, constraints, graph, sets, sizes):
 @given(dense_cases(["ml"], max_layers=6), st.sampled_from([1.04, 1.7]), st.booleans(), st.booleans())
 def test_no_set_has_more_layers_than_its_cells_allow(case, size_ratio, branches_at_once, few_active):
     table = {"_SIZE_RATIO": size_ratio} | ({"_STEPS": (40, 40), "_CLOSE": 0} if branches_at_once else {})
-    few = {"_SPARE_NODES": -2, "_FIRST_NODES": -1, "_ACTIVE": 3, "MATRIX_NODES": 3, "MATRIX_LAYERS": 2}
+    few = {
+        "_SPARE_NODES": -2,
+        "_FIRST_NODES": -1,
+        "_ACTIVE": 3,
+        "_MOST_SPARE_NODES": -2,
+        "_MATRIX_NODES": 3,
+        "_MATRIX_LAYERS": 2,
+    }
     sizes = np.arange(8) // 2 % case.graph.layer_count + 1
     with (
         patch.multiple(thresholds, **table),
