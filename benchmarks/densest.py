@@ -38,6 +38,8 @@ _GENERATED = [
     (3000, 100, 25_000, 22),
     (800, 30, 5000, 21),
     (2500, 70, 15_000, 23),
+    (1000, 40, 8000, 31),
+    (4000, 200, 30_000, 32),
 ]
 """Nodes, layers, edges and seed. The last two had no part in choosing the parameters."""
 

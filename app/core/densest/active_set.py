@@ -51,7 +51,9 @@ class ActiveSet:
     """Nodes that could bear all their edges under the last prices are left out of the next solve."""
 
     def __init__(self, graph: Multiplex, slot_links: Links) -> None:
-        self._graph, order = graph, np.argsort(slot_links.layer, kind="stable")
+        # In a layer the order is random: additions to one sum would each wait for the one before.
+        self._graph, order = graph, np.random.default_rng(0).permutation(len(slot_links.layer))
+        order = order[np.argsort(slot_links.layer[order], kind="stable")]
         self._pairs = Pairs(slot_links.renumbered(graph.adjacency.slot_node), graph.node_count)
         amount = slot_links.amount if len(slot_links.amount) else np.ones(len(order))
         self._links = Links(*(column[order] for column in slot_links._replace(amount=amount)))  # type: ignore[arg-type]
@@ -70,7 +72,7 @@ class ActiveSet:
         active, size = graph.mask(nodes), min(size, len(nodes))
         is_inner = active[graph.adjacency.slot_node] & layers[graph.adjacency.slot_layer]
         inner = np.flatnonzero(is_inner[links.source] & is_inner[links.target])
-        items, count = np.r_[np.flatnonzero(layers), first + nodes], np.count_nonzero(layers)
+        items, count = np.r_[np.flatnonzero(layers), first + nodes], int(layers.sum())
         rows = min(_ROWS_PER_STEP * steps + 2 * size, _MATRIX_NODES)
         matrix = min(rows, len(nodes)) + min(count, _MATRIX_LAYERS)
         # Two solves may run at once.

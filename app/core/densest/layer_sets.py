@@ -26,9 +26,9 @@ MANY_LAYERS = 12
 _FEWEST_SOLVES, _ROUNDED = 4, 200
 _FAMILY_WORK = 40_000
 _EFFORT, _NEAR, _RESOLUTION = 2, 1.1, 1.012
-_EFFORT_BY_EDGES = (0, 3500, 500_000, 2.5e9), (0.5, 5, 5, 2.5e4)
-"""With many layers: enough for some dozens of solves on a graph of any size."""
-_FAR, _FAR_EFFORT, _MOST_WORK = 1.15, 6, 7e9
+_EFFORT_BY_EDGES = (0, 3500, 50_000, 250_000, 500_000, 2.5e9), (0.5, 5, 5, 3, 4, 2e4)
+"""With many layers: more on small graphs, where it is cheap, and enough for some dozens of solves on all."""
+_FAR, _FAR_EFFORT, _MOST_WORK = 1.15, 7, 7e9
 """A bound this far above the density says little, so the table may then take so many times its work again."""
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from app.core.arrays import Array, Bools, Int64s
 from app.core.runtime import float32_rows, no_alloc
-from app.core.runtime.float32_rows import combine, dot
+from app.core.runtime.float32_rows import WIDTH, combine, dot
 
 _F: Any = np.float32
 _ZERO, _ONE = _F(0), _F(1)
@@ -215,8 +215,11 @@ def _price_layer(
         for e in range(len(amount)):
             value[e] = least[pair[e]]
     _divide(values, len(amount), shares.of_edges, first, _EDGE_PENALTY, _F(_SLOW_RATE * rate))
-    for e in range(len(amount)):
-        total += amount[e] * values[3, e]
+    least, whole = values[3], len(amount) // WIDTH
+    for e in range(whole * WIDTH, len(amount)):
+        total += amount[e] * least[e]
+    for block in range(whole):
+        total += dot(amount, block, least, block)
     scratch.surplus[layer], mean = min((total - x) / (x + 0.33), 1.0), point.price[layer]
     price = _F(max(mean - _LAYER_PENALTY * (mean + 0.37) * scratch.surplus[layer], _TINY))
     point.price[layer] += _RATE * rate * (price - mean)

@@ -171,7 +171,8 @@ def _improve(
             restarts = anneal([Start(cores[0])] * 2, incumbent, factor * _SEARCH_WORK / 32)
             starts = [*feasible(proof.starts(), incumbent), *first, *restarts]
             starts += search_layers(starts, incumbent, factor * _SEARCH_WORK)
-            size = np.clip(len(incumbent.best.nodes) / _LARGE_SET, 1, 2)
+            is_polished = problem.objective == "ml" and problem.graph.layer_count > MANY_LAYERS
+            size = np.clip(len(incumbent.best.nodes) / _LARGE_SET, 0.4 if is_polished else 1, 2)
             search([*starts, Start(incumbent.best)], incumbent, factor * size * _SEARCH_WORK)
         most_edges = factor * _SMALL_GRAPH * (1 if problem.by_node else 10)
         if not is_over() and (exact or proof.edge_count <= most_edges):

@@ -175,22 +175,24 @@ class Thresholds:
     def _solve(self, branch: _Branch, cells: list[_Cell], density: float) -> _Solved:
         """Lower the cells around these, and return the solve of the first.
 
-        A solve starts where the nearest one ended, and takes more steps the closer that one came to the
-        `density` that is to be lowered.
+        A solve starts where the nearest one ended. All take the same number of steps: the more, the closer
+        the first cell's nearest solve came to the `density` that is to be lowered.
         """
+        effort = 1
+        for nearest in self._nearest(branch, cells[0])[:1]:
+            effort = int(nearest.density > _EASY * density)
+            if nearest.density > _CLOSE * density and nearest.state is branch.state:
+                effort = min(nearest.effort + 1, len(_STEPS) - 1)
 
-        def run(cell: _Cell) -> tuple[int, Relaxed]:
-            (row, column), effort, guess = cell, 1, None
-            for nearest in self._nearest(branch, cell)[:1]:
-                guess, effort = nearest.relaxed.guess, int(nearest.density > _EASY * density)
-                if nearest.density > _CLOSE * density and nearest.state is branch.state:
-                    effort = min(nearest.effort + 1, len(_STEPS) - 1)
+        def run(cell: _Cell) -> Relaxed:
+            (row, column), steps = cell, _STEPS[effort]
+            guess = next((nearest.relaxed.guess for nearest in self._nearest(branch, cell)), None)
             threshold, size = self._thresholds(row)[column], int(self._least[row] + self._most[row]) // 2
-            layers, steps = self._reach(row) >= threshold * _LAYER_MARGIN, _STEPS[effort]
-            return effort, self._active_set.solve(size, threshold * size, layers, branch.state, guess, steps)
+            layers = self._reach(row) >= threshold * _LAYER_MARGIN
+            return self._active_set.solve(size, threshold * size, layers, branch.state, guess, steps)
 
         ends = []
-        for cell, (effort, relaxed) in zip(cells, parallel_map(run, cells), strict=True):
+        for cell, relaxed in zip(cells, parallel_map(run, cells), strict=True):
             self.work += relaxed.work
             if relaxed.certificate:
                 self._apply(branch, Mean([relaxed.certificate], np.ones(1), branch.state), cell)

@@ -1,6 +1,6 @@
 """Whole rows of a (rows, `WIDTH`) array of 32-bit floats as SIMD vectors, for kernels.
 
-No index is checked, and none may be negative.
+A flat array counts as its consecutive runs of `WIDTH`. No index is checked, and none may be negative.
 """
 
 from typing import Any
