@@ -14,9 +14,11 @@ from app.core.densest.incumbent import Incumbent, Start, Subproblem
 from app.core.densest.problem import FREE, IN, Problem
 
 _FIRST_RATE, _LAST_RATE = 1.0, 0.005
-_RANK_GAIN, _MOMENTUM_GAIN, _MOMENTUM_LIMIT, _LEAST_RANK = 2.0, 0.25, 6.0, -12.0
+_MOMENTUM_LIMIT, _LEAST_RANK = 6.0, -12.0
 _FEWEST_ROUNDS = 48
-_BRANCH_RATES = np.geomspace(0.05, 0.01, 16).tolist()
+_BRANCHING = np.geomspace(0.05, 0.01, 16).tolist(), 2.0, 0.25
+_ROUNDING = np.geomspace(0.15, 0.02, 24).tolist(), 1.0, 0.1
+"""The step sizes, and the gains of rank and of momentum. The slower schedule ends at denser sets."""
 
 
 class Relaxation(Protocol):
@@ -139,7 +141,12 @@ def normalizer(rank: Floats, size: int) -> float:
 
 
 def minimize_excess(
-    relaxation: Relaxation, incumbent: Incumbent, level: float, state: Array, momentum: Floats
+    relaxation: Relaxation,
+    incumbent: Incumbent,
+    level: float,
+    state: Array,
+    momentum: Floats,
+    schedule: tuple[list[float], float, float] = _BRANCHING,
 ) -> tuple[Floats, Floats, Floats] | None:
     """Return loads of small total excess over the density `level`, with the ranks and the new momentum.
 
@@ -148,7 +155,8 @@ def minimize_excess(
     """
     free, rank, mean, limits = state == FREE, momentum, np.zeros(len(state)), relaxation.sub.constraints
     is_limited = limits.min_size > 1 or limits.max_size < len(state)
-    for turn, rate in enumerate(_BRANCH_RATES):
+    rates, rank_gain, momentum_gain = schedule
+    for turn, rate in enumerate(rates):
         membership = np.where(free, 1 / (1 + np.exp(-np.clip(rank, -300, 300))), state == IN)
         load = relaxation.step(state, membership, rate)
         mean += (load - mean) * (min(5 / turn, 0.5) if turn else 1.0)
@@ -157,8 +165,8 @@ def minimize_excess(
         gradient = (load / (level or incumbent.scale) - 1) / rate
         if is_limited:
             gradient -= size_price(momentum + gradient, state, limits)[0]
-        rank = momentum + _RANK_GAIN * gradient
-        momentum = np.clip(momentum + _MOMENTUM_GAIN * gradient, -_MOMENTUM_LIMIT, _MOMENTUM_LIMIT)
+        rank = momentum + rank_gain * gradient
+        momentum = np.clip(momentum + momentum_gain * gradient, -_MOMENTUM_LIMIT, _MOMENTUM_LIMIT)
         if incumbent.timed_out:
             break
     return mean, rank, momentum
@@ -176,6 +184,7 @@ def round_to_sets(relaxation: Relaxation, incumbent: Incumbent, rank: Floats, ti
         incumbent.offer(found)
         if len(starts) > times or (len(starts) > 2 and incumbent.best is before):
             return starts
-        if (loads := minimize_excess(relaxation, incumbent, incumbent.cutoff, state, momentum)) is None:
+        loads = minimize_excess(relaxation, incumbent, incumbent.cutoff, state, momentum, _ROUNDING)
+        if loads is None:
             return starts
         _, rank, momentum = loads
