@@ -11,7 +11,7 @@ import numpy as np
 
 from app.core.arrays import Array, Floats, Int32s, Int64s
 from app.core.densest.problem import Problem
-from app.core.runtime import no_alloc
+from app.core.runtime import float32_rows, no_alloc
 from app.core.runtime.float32x16 import filled, higher, if_less, largest, load, lower, store, total
 from app.core.runtime.int32x16 import LANES
 
@@ -94,8 +94,7 @@ class Step(NamedTuple):
 
 def vectors(rows: int) -> Array:
     """Return (rows, 16) zeros in float32, with each row in one cache line."""
-    cells = np.zeros((rows + 1) * LANES, np.float32)
-    return cells[-cells.ctypes.data % 64 // 4 :][: rows * LANES].reshape(rows, LANES)
+    return float32_rows.zeros(rows, LANES)
 
 
 def list_cases(problem: Problem, density: float, edge_value: float) -> Cases:

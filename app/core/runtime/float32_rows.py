@@ -19,10 +19,10 @@ _FLOAT = ir.FloatType()
 _VECTOR = ir.VectorType(_FLOAT, WIDTH)
 
 
-def zeros(count: int) -> Array:
+def zeros(count: int, width: int = WIDTH) -> Array:
     """Return `count` rows of zeros, which start at a cache line."""
-    spare = np.zeros(count * WIDTH + 16, np.float32)
-    return spare[-spare.ctypes.data % 64 // 4 :][: count * WIDTH].reshape(count, WIDTH)
+    spare = np.zeros(count * width + 16, np.float32)
+    return spare[-spare.ctypes.data % 64 // 4 :][: count * width].reshape(count, width)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
