@@ -30,9 +30,9 @@ from app.core.wcore import (
 )
 from app.formats.writers import Table, list_column, name_column
 
-# Below this many edges times λ, a part costs more to queue, load and store than to compute.
 _MANY_CELLS = 100
 """For each edge, in an index of λ × nodes."""
+# Below this many edges times λ, a part costs more to queue, load and store than to compute.
 _SPLIT_WORK = 30_000_000
 
 
