@@ -1,11 +1,12 @@
 """From an approximate solution of the semidefinite relaxation to an inequality that holds for every set."""
 
+import importlib
 from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
-from scipy.sparse.linalg import ArpackError, eigsh
+from threadpoolctl import ThreadpoolController
 
 from app.core.arrays import Array, Floats
 from app.core.densest.semidefinite import Instance, Point, Shares
@@ -41,6 +42,13 @@ class Certificate(NamedTuple):
         return np.asarray(costs * (costs.sum(axis=0) > 0))
 
 
+@cache
+def linear_algebra() -> ThreadpoolController:
+    """Return the control of the threads that `certify` may start. It knows only libraries that are loaded."""
+    importlib.import_module("scipy.linalg")
+    return ThreadpoolController()
+
+
 def certify(graph: Instance, size: float, point: Point, shares: Shares) -> Floats | None:
     """Return the (2, items) loads of a `Certificate`, or `None` if the multipliers are too far off.
 
@@ -48,6 +56,9 @@ def certify(graph: Instance, size: float, point: Point, shares: Shares) -> Float
     with D − W positive semidefinite bounds it as loads do. D starts as it would be at the optimum, is raised
     by the largest eigenvalue of W − D, and is verified by a Cholesky factorisation. Takes O(items³) time.
     """
+    from scipy.linalg.lapack import dpotrf
+    from scipy.sparse.linalg import ArpackError, eigsh
+
     count, layers, inner = len(point.price), len(graph.layer_start) - 1, graph.matrix_pairs
     price, bound_price, row_price, column_weight = (array.astype(float) for array in point[1:])
     of_edges, of_pairs = (array.astype(float) for array in shares)

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from app.core.arrays import Array, Floats
 from app.core.densest.active_set import KEPT_BYTES, ActiveSet, Relaxed
+from app.core.densest.certificates import linear_algebra
 from app.core.densest.counting import Mean, best_weights
 from app.core.densest.incumbent import Incumbent, Start
 from app.core.densest.loads import has_whole_degrees, pair_amount, rounding_factor
@@ -55,7 +55,6 @@ class Thresholds:
         problem, limits = incumbent.problem, incumbent.constraints
         graph, self._incumbent, self._layer_bound = problem.graph, incumbent, layer_bound
         self._active_set, self._powers = ActiveSet(graph, slot_links), problem.terms.powers
-        self._blas = ThreadpoolController()
         self._margin = rounding_factor(problem)
         self._is_whole, self._heaviest = has_whole_degrees(problem), pair_amount(problem)
         sizes, most = [max(limits.min_size, len(limits.contains), 2)], min(limits.max_size, graph.node_count)
@@ -98,7 +97,8 @@ class Thresholds:
             return False
         rows = np.flatnonzero(branch.layers[:, column] == branch.layers[:, column].max())
         cell, density = (int(rows[len(rows) // 2]), column), threshold * self._powers[size]
-        with self._blas.limit(limits=1):
+        # One thread each, so that the sums do not depend on the number of threads.
+        with linear_algebra().limit(limits=1):
             self._apply_mean(branch, cell)
             if branch.layers[cell] >= size:
                 tries = branch.tries[cell] = branch.tries.get(cell, 0) + 1

@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from app.core.densest import active_set, certificates
+from app.core.densest import active_set
 from app.core.densest.active_set import ActiveSet
 from app.core.densest.certificates import Certificate
 from app.core.densest.counting import Mean, best_weights
@@ -56,7 +56,7 @@ def test_a_certificate_holds_for_every_set_whatever_the_multipliers(case, size, 
 def test_a_wrong_eigenvalue_gives_no_certificate():
     stored = graphs.multiplex(random_graph(9, 6, 0.4, 0))
     assert solve(stored, 4, 3.0, 100).certificate
-    with patch.object(certificates, "eigsh", return_value=([1.5], None)):
+    with patch("scipy.sparse.linalg.eigsh", return_value=([1.5], None)):
         assert solve(stored, 4, 3.0, 100).certificate is None
 
 

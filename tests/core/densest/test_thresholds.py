@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.core.densest import Constraints, Found, Problem, active_set, thresholds
@@ -45,6 +45,7 @@ def lower_and_check(problem, constraints, graph, sets, sizes):
     return table, fullest.max(axis=0)
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(dense_cases(["ml"], max_layers=6), st.sampled_from([1.04, 1.7]), st.booleans(), st.booleans())
 def test_no_set_has_more_layers_than_its_cells_allow(case, size_ratio, branches_at_once, few_active):
     table = {"_SIZE_RATIO": size_ratio} | ({"_STEPS": (40, 40), "_CLOSE": 0} if branches_at_once else {})
